@@ -1,0 +1,1 @@
+"""LSL inlets, stream discovery and the acquisition thread."""

@@ -1,0 +1,1 @@
+"""Offline statistics, sources and reports."""

@@ -1,0 +1,1 @@
+"""The `bci` command. Commands are thin, and import what is slow inside their bodies."""

@@ -1,0 +1,48 @@
+"""What the columns of a signal are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from bci.core.errors import BciError, listing
+
+ChannelType: TypeAlias = Literal["eeg", "eog", "trigger", "misc"]
+
+
+def label_key(label: str) -> str:
+    """The form in which labels are compared: `EEG Fp1`, `FP1` and `Fp1.` are one electrode."""
+    return label.strip().casefold().removeprefix("eeg ").rstrip(".").strip()
+
+
+@dataclass(frozen=True)
+class Channel:
+    label: str
+    type: ChannelType = "eeg"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The channels of a signal, in column order, and its nominal rate in Hz."""
+
+    channels: tuple[Channel, ...]
+    rate: float
+    #: False where the amplifier sends potentials against no electrode (BioSemi), so they need a reference.
+    referenced: bool = True
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel.label for channel in self.channels]
+
+    def of_type(self, *types: ChannelType) -> tuple[Channel, ...]:
+        return tuple(channel for channel in self.channels if channel.type in types)
+
+    def columns(self, wanted: Sequence[Channel]) -> list[int]:
+        """Where the wanted channels are, whatever their order and letter case."""
+        column_of = {label_key(label): column for column, label in enumerate(self.labels)}
+        missing = [channel.label for channel in wanted if label_key(channel.label) not in column_of]
+        if missing:
+            raise BciError(
+                f"The channels do not match: the calibration needs {listing(missing)}, but this EEG has "
+                f"{listing(self.labels)}. Calibrate with this cap, or rename the channels with --channels."
+            )
+        return [column_of[label_key(channel.label)] for channel in wanted]

@@ -1,0 +1,133 @@
+"""What the engine and the presenter say to each other: JSON that names library items, never a path."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, TypeAdapter, ValidationError
+
+from bci.core.errors import BciError
+
+MAX_MESSAGE_CHARACTERS = 1_000_000
+
+MarkerKind: TypeAlias = Literal[
+    "ready",  # the answer to Hello; `text` is the fingerprint of the presenter's library
+    "block",  # a block begins; `target` is what the listener was told to attend to
+    "stimulus",  # stamped with the acoustic onset, and sent within 100 ms after it
+    "response",  # a key press
+    "block_end",
+    "paused",
+    "resumed",
+    "finished",  # the experiment ran to its end
+    "aborted",  # someone at the presenter stopped it
+    "error",  # `text` says what went wrong
+]
+
+
+class Marker(BaseModel):
+    """An event at the presenter. Its time is the LSL timestamp that it travels with."""
+
+    model_config = ConfigDict(frozen=True)
+
+    bci: Literal[1] = 1  #: format version
+    kind: MarkerKind
+    item: str | None = None
+    #: Retrieval sets `query`, and never `category`, `trial_type` or `target`.
+    query: str | None = None
+    category: str | None = None
+    trial_type: str | None = None
+    target: str | None = None
+    block: int | None = None
+    trial: int | None = None
+    key: str | None = None
+    #: Why the onset cannot be trusted (an underrun, a late start). Such an epoch gets no score.
+    fault: str | None = None
+    text: str | None = None
+
+    def encode(self) -> str:
+        return self.model_dump_json(exclude_none=True)
+
+    @classmethod
+    def decode(cls, text: str) -> "Marker | None":
+        """The marker in `text`, or None where it is another program's."""
+        if '"bci"' not in text or len(text) > MAX_MESSAGE_CHARACTERS:
+            return None
+        try:
+            return cls.model_validate_json(text)
+        except ValidationError:
+            return None
+
+
+class _Command(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def encode(self) -> str:
+        return self.model_dump_json()
+
+
+class Hello(_Command):
+    """Asks for a `ready` marker. The engine repeats it until one comes."""
+
+    do: Literal["hello"] = "hello"
+
+
+class RunExperiment(_Command):
+    do: Literal["experiment"] = "experiment"
+    protocol: dict[str, JsonValue]
+    seed: int = Field(ge=0)
+    start_block: int = Field(default=1, ge=1)
+
+
+class BeginQuery(_Command):
+    """Shows `text` for `lead_s` seconds. Rounds that arrive meanwhile wait."""
+
+    do: Literal["begin_query"] = "begin_query"
+    text: str = Field(max_length=500)
+    lead_s: float = Field(default=2.0, ge=0, le=600)
+
+
+class PlayRound(_Command):
+    """Appends items to the running sequence, with no break in its rhythm."""
+
+    do: Literal["round"] = "round"
+    query: str = Field(max_length=200)
+    items: tuple[str, ...] = Field(max_length=1000)
+    spacing_s: float = Field(ge=0.1, le=60)
+
+
+class EndQuery(_Command):
+    """Drops the items that have not been played yet."""
+
+    do: Literal["end_query"] = "end_query"
+
+
+class Preview(_Command):
+    """Plays one item with no stimulus marker, once no sequence would be disturbed."""
+
+    do: Literal["preview"] = "preview"
+    item: str
+
+
+class Pause(_Command):
+    do: Literal["pause"] = "pause"
+
+
+class Resume(_Command):
+    do: Literal["resume"] = "resume"
+
+
+class Stop(_Command):
+    do: Literal["stop"] = "stop"
+
+
+Command: TypeAlias = (
+    Hello | RunExperiment | BeginQuery | PlayRound | EndQuery | Preview | Pause | Resume | Stop
+)
+_COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="do")])
+
+
+def decode_command(text: str) -> Command:
+    if len(text) > MAX_MESSAGE_CHARACTERS:
+        raise BciError(f"A command was longer than the limit of {MAX_MESSAGE_CHARACTERS} characters.")
+    try:
+        return _COMMANDS.validate_json(text)
+    except ValidationError as error:
+        raise BciError(f"A command was not understood: {error.errors()[0]['msg']}.") from error

@@ -1,0 +1,1 @@
+"""scikit-learn decoders, and the calibration that holds a fitted one."""

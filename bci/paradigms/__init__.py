@@ -1,0 +1,1 @@
+"""The protocol schema and seeded trial sequences (pure)."""

@@ -1,0 +1,1 @@
+"""Sample timing, causal filters, epochs and signal quality (pure)."""

@@ -1,0 +1,1 @@
+"""The presenter: window, keys, audio outputs and markers."""

@@ -1,0 +1,1 @@
+"""The XDF writer, file readers, amplifier profiles, event tables and export."""

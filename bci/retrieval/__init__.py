@@ -1,0 +1,1 @@
+"""Evidence, stopping, scheduling and ranking (pure)."""

@@ -1,0 +1,1 @@
+"""Wires the parts into the jobs: calibrate, retrieve, run, replay and demo."""

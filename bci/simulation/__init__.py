@@ -1,0 +1,1 @@
+"""The virtual listener and the virtual amplifiers."""

@@ -1,0 +1,1 @@
+"""Sound libraries, conditioning, synthesis and acoustic features."""
