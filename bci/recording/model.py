@@ -1,0 +1,81 @@
+"""A recording in memory, whichever format it came from."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bci.core.channels import Layout
+from bci.core.messages import Marker
+from bci.core.types import Array
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float  #: on the clock of the EEG's timestamps
+    label: str
+    item: str | None = None
+    query: str | None = None
+    marker: Marker | None = None  #: where it is one of this program's own
+    #: How many samples had been received when it came, where the recording tells.
+    arrival: int | None = None
+
+    @classmethod
+    def from_text(cls, text: str, time: float, arrival: int | None = None) -> "Event":
+        """The event for a sample of a marker stream."""
+        if (marker := Marker.decode(text)) is None:
+            return cls(time, re.sub(r"^mk\d+=", "", text.strip()), arrival=arrival)  # Recorder numbers them
+        label = (marker.trial_type if marker.kind == "stimulus" else None) or marker.kind
+        return cls(time, label, marker.item, marker.query, marker, arrival)
+
+    @property
+    def is_own_stimulus(self) -> bool:
+        return self.marker is not None and self.marker.kind == "stimulus"
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    layout: Layout
+    samples: Array  #: (samples, channels) float32; EEG and EOG are in µV
+    times: Array  #: one timestamp a sample, not smoothed
+    events: tuple[Event, ...]
+    #: True for each sample on which a hardware trigger begins, where these can refine the markers.
+    triggers: Array | None = None
+    #: What this program logged while recording: settings, scores and the operator's actions.
+    log: tuple[dict[str, Any], ...] = ()
+    #: What is wrong with the file, or was assumed about it.
+    problems: tuple[str, ...] = field(default=())
+
+    @property
+    def start(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def duration(self) -> float:
+        return len(self.times) / self.layout.rate
+
+    @property
+    def markers(self) -> list[tuple[Marker, float]]:
+        """This program's own markers, with their times."""
+        return [(event.marker, event.time) for event in self.events if event.marker is not None]
+
+    def logged(self, kind: str) -> list[dict[str, Any]]:
+        return [entry for entry in self.log if entry.get("kind") == kind]
+
+    def event_counts(self) -> dict[str, int]:
+        return dict(Counter(event.label for event in self.events))
+
+
+def median_sd(samples: Array, layout: Layout) -> float | None:
+    """The median over the EEG channels of their standard deviation; None where there are none."""
+    deviations = []
+    for column, channel in enumerate(layout.channels):
+        if channel.type == "eeg":
+            values = samples[:: max(1, len(samples) // 200_000), column].astype(np.float64)
+            if len(values := values[np.isfinite(values)]):
+                deviations.append(values.std())
+    return float(np.median(deviations)) if deviations else None

@@ -1,0 +1,112 @@
+"""Opens a recording of any supported format, and says what is wrong with it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from bci.core.errors import BciError, listing, warn
+from bci.preprocessing.timeline import find_gaps, find_jumps
+from bci.recording.limits import check_memory
+from bci.recording.model import Recording, median_sd
+from bci.recording.overrides import Overrides
+from bci.recording.profiles import amplitude_problem, check_amplitude
+
+_TABLES = (".csv", ".tsv", ".txt")
+SUFFIXES = (".xdf", ".vhdr", ".bdf", ".edf", ".cnt", ".cdt", ".dat", ".set", ".fif", ".fif.gz", *_TABLES)
+#: A file that belongs to a recording stands for the one that is opened.
+_MAIN_FILE = {
+    ".eeg": ".vhdr",
+    ".vmrk": ".vhdr",
+    ".fdt": ".set",
+    ".dpo": "",
+    ".dpa": "",
+    ".ceo": "",
+    ".cef": "",
+}
+
+
+def open_recording(path: Path | str, overrides: Overrides | None = None) -> Recording:
+    """The recording as it is, with whatever is doubtful about it in `problems`."""
+    path = Path(path)
+    if (suffix := _MAIN_FILE.get(path.suffix.lower())) is not None:
+        path = path.with_suffix(suffix)
+    if path.is_dir():
+        raise BciError(f"{path} is a folder. Give the recording's file.")
+    if not path.exists():
+        raise BciError(f"There is no file {path}. Check the path.")
+    if not path.name.lower().endswith(SUFFIXES):
+        raise BciError(
+            f"{path} is not a kind of recording that can be read. These are: {listing(SUFFIXES, 20)}."
+        )
+    if path.stat().st_size == 0:
+        raise BciError(f"{path} is empty.")
+    try:
+        recording = _read(path, overrides or Overrides())
+    except BciError:
+        raise
+    except FileNotFoundError as error:
+        raise BciError(f"{path} needs a file that is missing: {error.filename or error}.") from error
+    except Exception as error:  # the libraries behind the readers raise almost anything on a damaged file
+        cause = str(error).strip().splitlines()[0][:200] if str(error).strip() else type(error).__name__
+        raise BciError(f"Cannot read {path}: it is damaged, or not what its name says ({cause}).") from error
+    if not len(recording.times):
+        raise BciError(f"{path} holds no EEG samples.")
+    return replace(recording, problems=(*recording.problems, *_diagnose(recording)))
+
+
+def read_recording(path: Path | str, overrides: Overrides | None = None) -> Recording:
+    """The recording, fit for use: doubts are warned of, and what cannot give a true result is refused."""
+    recording = open_recording(path, overrides)
+    if not recording.layout.of_type("eeg"):
+        raise BciError(f"{path} has no EEG channel. Say which they are with --channels TABLE.")
+    check_amplitude(median_sd(recording.samples, recording.layout), path)
+    for problem in recording.problems:
+        warn(f"{recording.path.name}: {problem}")
+    return recording
+
+
+def _read(path: Path, overrides: Overrides) -> Recording:
+    if path.suffix.lower() == ".xdf":
+        from bci.recording.xdf_reader import read_xdf
+
+        check_memory(path, 2 * path.stat().st_size)
+        return read_xdf(path, overrides)
+    if path.suffix.lower() in _TABLES:
+        from bci.recording.csv_reader import read_csv
+
+        return read_csv(path, overrides)
+    from bci.recording.mne_reader import read_with_mne
+
+    return read_with_mne(path, overrides)
+
+
+def gap_rows(recording: Recording) -> list[int]:
+    """The samples that follow lost ones, or a jump of the clock."""
+    times, rate = recording.times, recording.layout.rate
+    return sorted({*find_jumps(times, rate).tolist(), *find_gaps(times, rate)[0].tolist()})
+
+
+def clock_mismatch(recording: Recording) -> str | None:
+    """The message for a recording none of whose events falls within its EEG."""
+    times = np.array([event.time for event in recording.events])
+    first, last = recording.times.min(), recording.times.max()
+    if not len(times) or ((times >= first) & (times <= last)).any():
+        return None
+    distance = np.maximum(first - times, times - last).min()
+    if distance < 1:
+        return None
+    side = "before" if times[0] < first else "after"
+    return (
+        f"The markers and the EEG do not overlap: the markers lie {distance:,.0f} s {side} it. "
+        "They were probably stamped by different clocks, such as Unix time and LSL time."
+    )
+
+
+def _diagnose(recording: Recording) -> list[str]:
+    found = [amplitude_problem(median_sd(recording.samples, recording.layout)), clock_mismatch(recording)]
+    if rows := gap_rows(recording):
+        times = recording.times
+        gaps = (f"{times[row] - times[row - 1]:+.3f} s at {times[row - 1] - times[0]:.1f} s" for row in rows)
+        found.append(f"The EEG has gaps or clock jumps: {listing(gaps, 5)}. Epochs across them get no score.")
+    return [problem for problem in found if problem]
