@@ -12,14 +12,19 @@ MarkerKind: TypeAlias = Literal[
     "ready",  # the answer to Hello; `text` is the fingerprint of the presenter's library
     "block",  # a block begins; `target` is what the listener was told to attend to
     "stimulus",  # stamped with the acoustic onset, and sent within 100 ms after it
-    "response",  # a key press
+    "prompt",  # a screen waits for one of `choices`; `text` names it, and `target` is the right answer
+    "response",  # a key press; at a prompt, `text` names the prompt and `answer` is what the key meant
+    "feedback",  # `text` is "positive" or "negative"
     "block_end",
     "paused",
     "resumed",
     "finished",  # the experiment ran to its end
     "aborted",  # someone at the presenter stopped it
+    "warning",  # `text` is something that the operator should know; the presenter goes on
     "error",  # `text` says what went wrong
 ]
+
+Attributes: TypeAlias = dict[str, str | int | float]
 
 
 class Marker(BaseModel):
@@ -41,6 +46,11 @@ class Marker(BaseModel):
     #: Why the onset cannot be trusted (an underrun, a late start). Such an epoch gets no score.
     fault: str | None = None
     text: str | None = None
+    #: The keys that count from here on, and what each means.
+    choices: dict[str, str] | None = None
+    answer: str | None = None
+    #: What a paradigm knows besides: a block's condition, a syllable's vowel, a tone's place in its pair.
+    attributes: Attributes | None = None
 
     def encode(self) -> str:
         return self.model_dump_json(exclude_none=True)

@@ -1,0 +1,96 @@
+"""Protocols: the TOML files that say what an experiment presents, and how it is analysed."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, SerializeAsAny, model_validator
+
+from bci.core.errors import BciError, unknown
+from bci.core.files import shipped
+from bci.paradigms.analysis_settings import AnalysisSettings
+from bci.paradigms.rsap import RsapTask
+from bci.paradigms.steps import Task
+from bci.sounds.conditioning import Conditioning
+from bci.sounds.toml_files import Settings, read_toml, validated
+
+#: Each paradigm has a shipped protocol of its name, which gives the defaults of every other.
+_TASKS: dict[str, type[Task]] = {"rsap": RsapTask}
+PARADIGMS = tuple(_TASKS)
+
+
+class Protocol(Settings):
+    """A whole experiment. It holds no path, so it can be sent to another computer and recorded."""
+
+    version: Literal[1]
+    name: str = Field(min_length=1, max_length=100)
+    paradigm: str
+    #: The built-in set that is used unless the user gives a library.
+    library: str = Field(pattern=r"^[a-z-]+$")
+    #: Needs a stored level. 0 plays at the reference level, whatever that is on this rig.
+    level_db_spl: float = Field(ge=0, le=100)
+    background: Literal["black", "grey"]
+    conditioning: Conditioning
+    task: SerializeAsAny[Task]
+    analysis: AnalysisSettings
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_task(cls, values: Any) -> Any:
+        if isinstance(values, Mapping) and isinstance(values.get("task"), Mapping):
+            task = validated(_TASKS[_paradigm(values)], values["task"], "In the protocol", "task")
+            return {**values, "task": task}
+        return values
+
+    def with_task(self, **changes: object) -> "Protocol":
+        """A copy with other values in its `[task]` table.
+
+        `protocol.with_task(blocks=4, spacing_s=0.5, parts=["semantic"], practice=False)`
+        """
+        values = self.model_dump()
+        return parse_protocol({**values, "task": values["task"] | changes})
+
+
+def _paradigm(values: Mapping[str, Any]) -> str:
+    if "paradigm" not in values:
+        raise BciError(
+            f'A protocol needs a line such as paradigm = "rsap", with one of: {", ".join(PARADIGMS)}.'
+        )
+    if (paradigm := str(values["paradigm"])) not in _TASKS:
+        raise unknown("paradigm", paradigm, PARADIGMS)
+    return paradigm
+
+
+def _shipped_path(paradigm: str) -> Path:
+    return shipped("protocols") / f"{paradigm}.toml"
+
+
+def parse_protocol(values: Mapping[str, Any], origin: object = "The protocol") -> Protocol:
+    """A protocol from a TOML file's or a dump's values. What they leave out is as in the shipped one."""
+    if values.get("version", 1) != 1:
+        raise BciError(f"{origin} has version {values['version']!r}, and this program reads 1. Update it.")
+    if "paradigm" not in values:  # it may only be misspelt
+        try:
+            Protocol._refuse_unknown_keys(values)  # type: ignore[operator]
+        except ValueError as error:
+            raise BciError(f"{origin}: {error}.") from error
+    paradigm = _paradigm(values)
+    merged = read_toml(_shipped_path(paradigm))
+    for key, value in values.items():
+        if isinstance(merged.get(key), dict) and not isinstance(value, Mapping):
+            raise BciError(f"{origin}: {key} should be a table, which begins with the line [{key}].")
+        merged[key] = {**merged[key], **value} if isinstance(merged.get(key), dict) else value
+    if misplaced := [key for key in values if key in merged["task"] and key not in Protocol.model_fields]:
+        raise BciError(f"{origin}: {misplaced[0]} belongs under the line [task]. Move it there.")
+    merged["task"] = validated(_TASKS[paradigm], merged["task"], origin, "task")
+    return validated(Protocol, merged, origin)
+
+
+def load_protocol(name_or_path: str | Path) -> Protocol:
+    """A shipped protocol by its name, or any protocol file."""
+    path = Path(name_or_path).expanduser()
+    if str(name_or_path) in PARADIGMS:
+        path = _shipped_path(str(name_or_path))
+    elif not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        raise BciError(f"{unknown('protocol', str(name_or_path), PARADIGMS)} Or give a TOML file.")
+    return parse_protocol({"name": path.stem[:100], **read_toml(path)}, path)
