@@ -1,0 +1,165 @@
+"""Common spatial patterns in a searched time-frequency window, then a support vector machine (Murphy 2011)."""
+
+from itertools import combinations, pairwise
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.signal import butter, sosfiltfilt
+from scipy.spatial.distance import cdist
+
+from bci.core.types import Array, Progress, no_progress
+from bci.decoding.base import Decoder, along_time, sampling_rate
+
+
+class Window(NamedTuple):
+    start_s: float
+    end_s: float
+    low_hz: float
+    high_hz: float
+
+
+def band_pass(times: Array, low_hz: float, high_hz: float) -> Array:
+    """The (samples, samples) matrix that filters a finished epoch with zero phase: `epochs @ matrix`."""
+    rate, matrix = sampling_rate(times), np.eye(len(times))
+    for edge, kind in (low_hz, "highpass"), (high_hz, "lowpass"):
+        if 0 < edge < 0.499 * rate:
+            sections = butter(4, edge, kind, fs=rate, output="sos")
+            matrix = sosfiltfilt(sections, matrix, padtype="even", padlen=len(times) - 1)
+    return matrix
+
+
+def csp_filters(first: Array, second: Array) -> Array:
+    """The two filters (2, channels) whose output is the largest for one class's covariance and for the other's."""
+    total = first + second
+    ridge = (1e-9 * np.trace(total) + 1e-30) * np.eye(
+        len(total)
+    )  # directions with no signal come out neutral
+    return eigh(first + ridge, total + 2 * ridge)[1][:, [-1, 0]].T
+
+
+def fit_csp(epochs: Array, is_target: Array) -> Array:
+    """`csp_filters` for the mean trace-normalised covariance of each class."""
+    normalised = epochs / (np.linalg.norm(epochs, axis=(1, 2), keepdims=True) + 1e-12)
+    signals = (np.concatenate(normalised[rows], axis=1) for rows in (is_target, ~is_target))
+    return csp_filters(*(signal @ signal.T * epochs.shape[2] / signal.shape[1] for signal in signals))
+
+
+def log_variance(sources: Array) -> Array:
+    return np.log(sources.var(axis=-1) + 1e-20)
+
+
+def bhattacharyya(features: Array, is_target: Array) -> float:
+    """The Bhattacharyya distance between Gaussians fitted to the two classes of `features` (epochs, features)."""
+    classes = features[is_target], features[~is_target]
+    first, second = (np.cov(rows.T) + 1e-9 * np.eye(features.shape[1]) for rows in classes)
+    difference, pooled = classes[0].mean(axis=0) - classes[1].mean(axis=0), (first + second) / 2
+    volumes = np.linalg.slogdet(np.stack([pooled, first, second]))[1]
+    return float(difference @ np.linalg.solve(pooled, difference) / 8 + (volumes[0] - volumes[1:].mean()) / 2)
+
+
+def search_windows(
+    epochs: Array,
+    is_target: Array,
+    times: Array,
+    time_edges: Array,
+    band_edges: Array,
+    progress: Progress = no_progress,
+) -> dict[Window, float]:
+    """The Bhattacharyya distance of the CSP features in every span of time edges and every span of band edges.
+
+    Sixteen edges of each give the published 120 × 120 windows. The distances are those of the epochs given, so
+    the best one is optimistic: test the window on other data.
+    """
+    cuts = np.searchsorted(times, np.asarray(time_edges) - 1e-9)
+    if np.diff(cuts).min() < 1:
+        raise ValueError("Every time bin must hold a sample.")
+    spans, bands = list(combinations(range(len(cuts)), 2)), list(combinations(band_edges, 2))
+    distances = {}
+    for number, (low, high) in enumerate(bands):
+        progress("Searching windows", number, len(bands))
+        filtered = along_time(epochs, band_pass(times, low, high))
+        covariances = _span_covariances(filtered, is_target, cuts, spans)
+        by_time = np.ascontiguousarray(filtered.transpose(2, 0, 1))
+        for (first, last), by_class in zip(spans, covariances, strict=True):
+            sources = along_time(by_time[cuts[first] : cuts[last]], csp_filters(*by_class).T)
+            window = Window(float(time_edges[first]), float(time_edges[last]), float(low), float(high))
+            distances[window] = bhattacharyya(log_variance(np.moveaxis(sources, 0, -1)), is_target)
+    progress("Searching windows", len(bands), len(bands))
+    return distances
+
+
+def _span_covariances(epochs: Array, is_target: Array, cuts: Array, spans: list[tuple[int, int]]) -> Array:
+    """Each class's mean trace-normalised covariance (spans, 2, channels, channels), added up bin by bin."""
+    bins = [epochs[:, :, start:stop] for start, stop in pairwise(cuts)]
+    covers = np.array([[first <= index < last for index in range(len(bins))] for first, last in spans])
+    traces = covers @ np.stack([np.einsum("nct,nct->n", part, part) for part in bins])
+    total = np.zeros((len(spans), 2, epochs.shape[1], epochs.shape[1]))
+    for part, covered in zip(bins, covers.T, strict=True):
+        for side, rows in enumerate((is_target, ~is_target)):
+            chosen = part[rows]
+            weights = 1 / (traces[covered][:, rows] + 1e-24) / len(chosen)
+            total[covered, side] += np.tensordot(weights, chosen @ chosen.swapaxes(1, 2), 1)
+    return total
+
+
+class CspSvm(Decoder):
+    """The log variance of the first and last CSP components, scaled to ±1, in an RBF support vector machine.
+
+    Without a `window`, `fit` searches the time after the onset and 0 to `max_hz`, each in `search_steps` steps.
+    """
+
+    STATE: ClassVar = {
+        "window_": "edges",
+        "time_filter_": "samples kept",
+        "filters_": "features channels",
+        "offsets_": "features",
+        "scales_": "features",
+        "support_": "vectors features",
+        "coefficients_": "vectors",
+        "bias_": "",
+    }
+
+    #: The kernel's width: LIBSVM's default of one over the number of features.
+    _GAMMA = 0.5
+
+    def __init__(
+        self, times: Array, window: Window | None = None, search_steps: int = 4, max_hz: float = 30.0
+    ) -> None:
+        self.times = times
+        self.window = window
+        self.search_steps = search_steps
+        self.max_hz = max_hz
+
+    def _fit(self, epochs: Array, is_target: Array) -> None:
+        from sklearn.svm import SVC
+
+        window = Window(*self.window) if self.window is not None else self._search(epochs, is_target)
+        kept = slice(*np.searchsorted(self.times, [window.start_s - 1e-9, window.end_s - 1e-9]))
+        self.window_ = np.array(window)
+        self.time_filter_ = band_pass(self.times, window.low_hz, window.high_hz)[:, kept]
+        self.filters_ = fit_csp(along_time(epochs, self.time_filter_), is_target)
+        features = self._features(epochs)
+        self.offsets_ = (features.max(axis=0) + features.min(axis=0)) / 2
+        self.scales_ = np.ptp(features, axis=0) / 2 + 1e-9
+        machine = SVC(gamma=self._GAMMA, class_weight="balanced")
+        machine.fit((features - self.offsets_) / self.scales_, is_target)
+        self.support_, self.coefficients_ = machine.support_vectors_, machine.dual_coef_[0]
+        self.bias_ = machine.intercept_[0]
+
+    def _score(self, epochs: Array) -> Array:
+        features = (self._features(epochs) - self.offsets_) / self.scales_
+        kernel = np.exp(-self._GAMMA * cdist(features, self.support_, "sqeuclidean"))
+        return kernel @ self.coefficients_ + self.bias_
+
+    def _features(self, epochs: Array) -> Array:
+        return log_variance(along_time(self.filters_ @ epochs, self.time_filter_))
+
+    def _search(self, epochs: Array, is_target: Array) -> Window:
+        rate = sampling_rate(self.times)
+        after = self.times[self.times >= 0] if np.sum(self.times >= 0) >= 2 else self.times
+        steps = min(self.search_steps, len(after) // 2)
+        time_edges = np.linspace(after[0], after[-1] + 1 / rate, steps + 1)
+        band_edges = np.linspace(0, min(self.max_hz, rate / 2), self.search_steps + 1)
+        distances = search_windows(epochs, is_target, self.times, time_edges, band_edges)
+        return max(distances, key=distances.__getitem__)

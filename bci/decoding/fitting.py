@@ -1,0 +1,232 @@
+"""Fitting a calibration to labelled epochs, and cross-validating it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bci.core.channels import Layout
+from bci.core.errors import BciError, listing
+from bci.core.types import Array, Progress, no_progress
+from bci.decoding import report, significance
+from bci.decoding.base import Decoder
+from bci.decoding.calibration import MAX_CHANNELS, Calibration
+from bci.decoding.folds import blocked_folds
+from bci.decoding.likelihood import LikelihoodMap
+from bci.decoding.registry import DEFAULT_DECODER, epoching_for, make_decoder
+from bci.preprocessing.cleaning import Cleaner, find_bad_channels
+
+#: The fewest epochs of each class that can be cross-validated.
+MIN_EPOCHS = 10
+MAX_EPOCHS = 50_000
+
+_Folds = Sequence[tuple[Array, Array]]
+
+
+@dataclass
+class LabelledRun:
+    """The labelled epochs of one recording."""
+
+    #: (epochs, channels, samples) in µV, cut by the decoder's `epoching_for`.
+    epochs: Array
+    is_target: Array
+    #: In seconds.
+    onsets: Array
+    #: The block of each epoch, if known. Folds then end where blocks do.
+    blocks: Array | None = None
+
+
+@dataclass
+class _OutOfFold:
+    scores: Array
+    #: From decoders that were fitted on half of each training set.
+    scores_from_half: Array
+    fold: Array
+
+
+def fit_calibration(
+    runs: Sequence[LabelledRun],
+    layout: Layout,
+    *,
+    decoder: str = DEFAULT_DECODER,
+    target_labels: Sequence[str] = ("target",),
+    nontarget_labels: Sequence[str] = ("nontarget",),
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Calibration:
+    """Pool the runs, cross-validate the cleaning and the decoder together, and then fit both to every epoch.
+
+    `layout` describes the epochs' channels, which are EEG or EOG. A weak calibration is returned all the same,
+    with `report.usable` false.
+    """
+    epoching = epoching_for(decoder)
+    _check_size(runs, layout, target_labels, nontarget_labels)
+    epochs = np.concatenate([run.epochs for run in runs])
+    is_target = np.concatenate([run.is_target for run in runs]).astype(bool)
+    folds = _folds(runs, is_target, epoching.end_s - epoching.start_s)
+
+    bad_channels = find_bad_channels(epochs, layout.channels, layout.referenced)
+    kept = [channel for channel in layout.channels if channel.label not in bad_channels]
+    is_eog = np.array([channel.type == "eog" for channel in kept])
+    if is_eog.all():
+        raise BciError(
+            "No EEG channel carries a signal. Check that the amplifier is on, that the cap is connected, and "
+            "that the data's unit is right."
+        )
+    epochs = epochs[:, [channel in kept for channel in layout.channels]].astype(float)
+
+    fit_cleaner = partial(Cleaner.fit, is_eog=is_eog, referenced=layout.referenced)
+    new_decoder = partial(make_decoder, decoder, epoching.times, seed=seed)
+    tested = _cross_validate(epochs, is_target, folds, fit_cleaner, new_decoder, progress)
+    cleaner = fit_cleaner(epochs, is_target)
+    cleaned, rebuilt = cleaner.clean(epochs)
+    fitted = new_decoder().fit(cleaned, is_target)
+    likelihood = LikelihoodMap.fit(tested.scores, is_target)
+
+    rng = np.random.default_rng(seed)
+    warnings = []
+    eog_auc = None
+    if is_eog.any():
+        reference = 0 if layout.referenced else np.median(epochs[:, ~is_eog], axis=1, keepdims=True)
+        scores = _eog_scores(epochs[:, is_eog] - reference, is_target, folds, epoching.times)
+        eog_auc = significance.auc(scores, is_target)
+        if eog_auc >= 0.6 and significance.permutation_p_value(scores, is_target, tested.fold, rng) <= 0.01:
+            warnings.append(
+                f"The EOG channels alone predict the targets (AUC {eog_auc:.2f}), so the decoder may be reading "
+                "the eyes. Ask the listener to keep looking at the cross, and not to blink at targets."
+            )
+    if unsteady := report.often_rebuilt([channel.label for channel in kept], rebuilt):
+        named = listing(f"{label} ({share:.0%})" for label, share in unsteady.items())
+        warnings.append(f"These channels were flat or wild in many epochs: {named}. Check their contact.")
+
+    summary = _report(likelihood(tested.scores), tested, is_target, _pace(runs), rng)
+    summary = summary.model_copy(
+        update={"bad_channels": bad_channels, "eog_auc": eog_auc, "warnings": tuple(warnings)}
+    )
+    progress("Calibrating", len(folds) + 1, len(folds) + 1)
+    return Calibration(
+        layout,
+        epoching,
+        decoder,
+        cleaner,
+        fitted,
+        likelihood,
+        tuple(target_labels),
+        tuple(nontarget_labels),
+        summary,
+    )
+
+
+def _check_size(
+    runs: Sequence[LabelledRun], layout: Layout, target_labels: Sequence[str], nontarget_labels: Sequence[str]
+) -> None:
+    total = sum(len(run.is_target) for run in runs)
+    targets = sum(np.count_nonzero(run.is_target) for run in runs)
+    for count, kind, labels in (
+        (targets, "targets", target_labels),
+        (total - targets, "non-targets", nontarget_labels),
+    ):
+        if count < MIN_EPOCHS:
+            raise BciError(
+                f"Too few {kind} to calibrate: found {count} (labelled {listing(labels)}), and at least "
+                f"{MIN_EPOCHS} are needed; 80 or more work well. Record more blocks, pool several recordings, "
+                "or check --target and --nontarget."
+            )
+    if total > MAX_EPOCHS or len(layout.channels) > MAX_CHANNELS:
+        raise BciError(
+            f"Too much to calibrate on: {total} epochs of {len(layout.channels)} channels, where the limits are "
+            f"{MAX_EPOCHS} and {MAX_CHANNELS}. Give fewer recordings or channels."
+        )
+
+
+def _folds(runs: Sequence[LabelledRun], is_target: Array, epoch_s: float) -> _Folds:
+    folds = blocked_folds(
+        is_target,
+        np.concatenate([run.onsets for run in runs]),
+        epoch_s,
+        runs=np.repeat(np.arange(len(runs)), [len(run.onsets) for run in runs]),
+        blocks=np.concatenate(
+            [np.zeros(len(run.onsets)) if run.blocks is None else run.blocks for run in runs]
+        ),
+    )
+    if any(np.bincount(is_target[train], minlength=2).min() < 4 for train, _ in folds):
+        raise BciError(
+            "Too few targets and non-targets are spread over the recording to cross-validate it. Record more "
+            "blocks, with both kinds of sound in each."
+        )
+    return folds
+
+
+def _cross_validate(
+    epochs: Array,
+    is_target: Array,
+    folds: _Folds,
+    fit_cleaner: Callable[[Array, Array], Cleaner],
+    new_decoder: Callable[[], Decoder],
+    progress: Progress,
+) -> _OutOfFold:
+    result = _OutOfFold(*np.zeros((3, len(epochs))))
+    for number, (train, test) in enumerate(folds):
+        progress("Calibrating", number, len(folds) + 1)
+        cleaned, _ = fit_cleaner(epochs[train], is_target[train]).clean(epochs)
+        # The first half of each class, or the second in every other fold.
+        classes = train[is_target[train]], train[~is_target[train]]
+        half = np.sort(np.concatenate([np.array_split(rows, 2)[number % 2] for rows in classes]))
+        for scores, rows in (result.scores, train), (result.scores_from_half, half):
+            scores[test] = new_decoder().fit(cleaned[rows], is_target[rows]).decision_function(cleaned[test])
+        result.fold[test] = number
+    return result
+
+
+def _eog_scores(eog: Array, is_target: Array, folds: _Folds, times: Array) -> Array:
+    scores = np.zeros(len(eog))
+    for train, test in folds:
+        scores[test] = (
+            make_decoder("swlda", times).fit(eog[train], is_target[train]).decision_function(eog[test])
+        )
+    return scores
+
+
+def _pace(runs: Sequence[LabelledRun]) -> float:
+    """The usual time from one onset to the next."""
+    gaps = np.concatenate([np.diff(np.sort(run.onsets)) for run in runs])
+    return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def _report(
+    ratios: Array, tested: _OutOfFold, is_target: Array, pace_s: float, rng: np.random.Generator
+) -> report.CalibrationReport:
+    auc = significance.auc(tested.scores, is_target)
+    interval = significance.auc_interval(tested.scores, is_target)
+    p_value = significance.permutation_p_value(tested.scores, is_target, tested.fold, rng)
+    usable = p_value <= report.USABLE_P_VALUE and auc >= report.USABLE_AUC
+    rounds = doubled = None
+    more_would_help = interval[1] >= 0.6
+    if usable:
+        rounds = report.expected_rounds(ratios, is_target, rng)
+        # 1 / d′² falls as a + b / n. The folds train on 0.8 n and their halves on 0.4 n; this is its value at 2 n.
+        whole = significance.separation(auc)
+        half = np.clip(
+            significance.separation(significance.auc(tested.scores_from_half, is_target)), whole / 1.35, whole
+        )
+        doubled = max(auc, significance.area_for((1.6 / whole**2 - 0.6 / half**2) ** -0.5))
+        more_would_help = doubled - auc >= 0.015 or interval[1] - interval[0] > 0.2
+    return report.CalibrationReport(
+        auc=auc,
+        auc_interval=interval,
+        p_value=p_value,
+        usable=usable,
+        targets=int(is_target.sum()),
+        nontargets=int((~is_target).sum()),
+        verdict=report.verdict(auc, usable, undecided=more_would_help),
+        expected_rounds=rounds,
+        expected_seconds=None if rounds is None else rounds * report.CATEGORIES * pace_s,
+        more_data_would_help=more_would_help,
+        auc_with_double_data=doubled,
+        bad_channels={},
+        eog_auc=None,
+        warnings=(),
+        scores=tuple(ratios.round(5).tolist()),
+        is_target=tuple(is_target.tolist()),
+    )

@@ -1,0 +1,57 @@
+"""The decoders by name, and the epochs that each one takes. Importing this module is quick."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bci.core.errors import unknown
+from bci.core.types import Array
+
+if TYPE_CHECKING:
+    from bci.decoding.base import Decoder
+    from bci.preprocessing.epochs import Epoching
+
+
+@dataclass(frozen=True)
+class _Entry:
+    module: str
+    estimator: str
+    #: What differs from `_EPOCHING`.
+    epoching: Mapping[str, float] = field(default_factory=dict)
+
+
+_EPOCHING = {"start_s": 0.0, "end_s": 0.8, "rate": 100.0, "highpass_hz": 0.5, "lowpass_hz": 30.0}
+
+_DECODERS = {
+    "swlda": _Entry("swlda", "Swlda"),
+    "swlda-adaboost": _Entry("swlda", "SwldaAdaBoost"),
+    "gmm-topography": _Entry("gmm", "GmmTopography"),
+    "gmm-topography-lda": _Entry("gmm", "GmmTopographyLda"),
+    "csp-svm": _Entry("csp", "CspSvm"),
+    "toeplitz-lda": _Entry("toeplitz", "ToeplitzLda"),
+    "xdawn-tangent": _Entry("xdawn", "XdawnTangent"),
+}
+
+DECODER_NAMES = tuple(_DECODERS)
+DEFAULT_DECODER = "swlda-adaboost"
+
+
+def epoching_for(decoder: str) -> "Epoching":
+    """How EEG is filtered and cut for this decoder."""
+    from bci.preprocessing.epochs import Epoching
+
+    return Epoching.model_validate({**_EPOCHING, **_entry(decoder).epoching})
+
+
+def make_decoder(name: str, times: Array, *, seed: int = 0) -> "Decoder":
+    """An unfitted scikit-learn estimator for epochs whose samples fall at `times`, in seconds from the onset."""
+    entry = _entry(name)
+    decoder = getattr(import_module(f"bci.decoding.{entry.module}"), entry.estimator)(times)
+    return decoder.set_params(random_state=seed) if hasattr(decoder, "random_state") else decoder
+
+
+def _entry(name: str) -> _Entry:
+    if name not in _DECODERS:
+        raise unknown("decoder", name, DECODER_NAMES)
+    return _DECODERS[name]

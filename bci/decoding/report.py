@@ -1,0 +1,119 @@
+"""What a calibration tells the operator."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+from scipy.special import softmax
+
+from bci.core.errors import listing
+from bci.core.types import Array
+
+#: The decision that the expected time is for: one category of this many, at this posterior probability.
+CATEGORIES = 8
+CONFIDENCE = 0.95
+MAX_ROUNDS = 200
+
+#: A calibration is usable with a p-value no greater and an AUC no less than these.
+USABLE_P_VALUE = 0.025
+USABLE_AUC = 0.55
+
+
+class CalibrationReport(BaseModel):
+    """The cross-validation of a calibration. Every figure comes from epochs that its decoder had not seen."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    auc: float
+    #: The 95% interval of the AUC.
+    auc_interval: tuple[float, float]
+    p_value: float
+    usable: bool
+    targets: int
+    nontargets: int
+    verdict: str
+    #: The mean rounds and seconds to pick one category of 8 at 95%. None where no decision can be expected.
+    expected_rounds: float | None
+    expected_seconds: float | None
+    more_data_would_help: bool
+    #: The AUC to expect from twice as many epochs. None where there is no response to extrapolate from.
+    auc_with_double_data: float | None
+    #: The channels that were left out, each with the reason: `flat` or `noisy`.
+    bad_channels: dict[str, str]
+    #: The cross-validated AUC of the EOG channels alone, if there are any.
+    eog_auc: float | None
+    warnings: tuple[str, ...]
+    #: Each epoch's out-of-fold log-likelihood ratio, and its class.
+    scores: tuple[float, ...]
+    is_target: tuple[bool, ...]
+
+    def lines(self) -> list[str]:
+        """The report for people, as plain text."""
+        low, high = self.auc_interval
+        p_value = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.3f}"
+        lines = [
+            self.verdict,
+            f"Cross-validated AUC {self.auc:.3f} (95% interval {low:.2f} to {high:.2f}; chance is 0.5), "
+            f"{p_value}, from {self.targets} targets and {self.nontargets} non-targets.",
+        ]
+        if self.expected_rounds is not None and self.expected_seconds is not None:
+            lines.append(
+                f"Picking one category of {CATEGORIES} at {CONFIDENCE:.0%} should take about "
+                f"{self.expected_rounds:.1f} rounds ({_duration(self.expected_seconds)} at this pace)."
+            )
+        elif self.usable:
+            lines.append(f"Picking one category of {CATEGORIES} may take over {MAX_ROUNDS} rounds.")
+        lines.append(self._advice())
+        if self.bad_channels:
+            named = (f"{label} ({reason})" for label, reason in self.bad_channels.items())
+            lines.append(f"Channels left out: {listing(named)}.")
+        return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+    def _advice(self) -> str:
+        if self.auc_with_double_data is None:
+            if self.more_data_would_help:
+                return "More data would help: there is too little to rule out a useful response."
+            return "More data is unlikely to help."
+        outlook = "More data would help" if self.more_data_would_help else "More data would add little"
+        return f"{outlook}: twice as much should give an AUC of about {self.auc_with_double_data:.2f}."
+
+
+def verdict(auc: float, usable: bool, undecided: bool) -> str:
+    if not usable and undecided:
+        return "Not usable yet: targets cannot be told from non-targets so far. Record more blocks."
+    if not usable:
+        return (
+            "Not usable: targets cannot be told from non-targets. Check the electrodes, the markers' timing, "
+            "and that the listener knows the task."
+        )
+    if auc < 0.65:
+        return "Usable but weak: there is a target response, and retrieval will be slow."
+    if auc < 0.75:
+        return "Fair: retrieval will work, with several repeats of each sound."
+    if auc < 0.85:
+        return "Good: the target response is clear."
+    return "Excellent: the target response is strong."
+
+
+def expected_rounds(ratios: Array, is_target: Array, rng: np.random.Generator) -> float | None:
+    """The mean number of rounds to a decision, in 400 queries drawn from these log-likelihood ratios."""
+    queries = 400
+    evidence = np.zeros((queries, CATEGORIES))
+    played = 0
+    for _ in range(MAX_ROUNDS):
+        played += len(evidence)
+        evidence[:, 0] += rng.choice(ratios[is_target], len(evidence))
+        evidence[:, 1:] += rng.choice(ratios[~is_target], (len(evidence), CATEGORIES - 1))
+        evidence = evidence[softmax(evidence, axis=1).max(axis=1) < CONFIDENCE]
+        if not len(evidence):
+            break
+    return played / queries if len(evidence) < queries / 4 else None
+
+
+def often_rebuilt(labels: Sequence[str], rebuilt: Array) -> Mapping[str, float]:
+    """The channels that were flat or wild in over a fifth of the epochs, each with its share."""
+    return {label: share for label, share in zip(labels, rebuilt.mean(axis=0), strict=True) if share > 0.2}
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
