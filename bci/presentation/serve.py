@@ -1,0 +1,194 @@
+"""The presenter in real time: its devices, its LSL streams and the loop that ticks it."""
+
+import gc
+import queue
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from bci.core import lsl
+from bci.core.errors import BciError, BciWarning, warn
+from bci.core.messages import Attributes, Hello, Marker, Stop, decode_command
+from bci.presentation.devices import find_device
+from bci.presentation.options import PresenterOptions
+from bci.presentation.outputs import Output, open_output
+from bci.presentation.presenter import Presenter
+from bci.presentation.rig import stored_level, stored_timing
+from bci.presentation.speaker import AudibleSpeaker
+from bci.presentation.stage import SilentSpeaker, Speaker
+from bci.presentation.triggers import SerialTrigger, trigger_code
+from bci.sounds.library import Library, open_library
+
+if TYPE_CHECKING:
+    from bci.presentation.window import Window
+
+_KEY_POLL_S = 0.002  # a key press is stamped when it is polled
+_INLET_POLL_S = 0.005
+_CHECK_EVERY_S = 0.25
+_SWITCH_INTERVAL_S = 0.0005  # the audio callback waits this long at most for another Python thread
+
+
+class _Inbox:
+    """Reads an inlet in a thread of its own, because connecting blocks. A lost sender arrives as None."""
+
+    def __init__(self, role: lsl.Role, link: str) -> None:
+        self._inlet = lsl.TextInlet(role, link)
+        self._arrived: queue.SimpleQueue[tuple[str, float] | None] = queue.SimpleQueue()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._read, name=f"{role} inlet", daemon=True)
+        self._thread.start()
+
+    def _read(self) -> None:
+        while not self._closing.wait(_INLET_POLL_S):
+            was_connected = self._inlet.connected
+            for message in self._inlet.receive():
+                self._arrived.put(message)
+            if was_connected and not self._inlet.connected:
+                self._arrived.put(None)
+
+    def take(self) -> list[tuple[str, float] | None]:
+        return [self._arrived.get() for _ in range(self._arrived.qsize())]
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+
+class _Server:
+    def __init__(
+        self, options: PresenterOptions, library: Library, stack: ExitStack, log: Callable[[str], None]
+    ) -> None:
+        self._options, self._log = options, log
+        self._clock = lsl.library().local_clock
+        self._untold: list[str] = []  # warnings, kept until an engine listens
+        self._output: Output | None = None
+        self._serial: SerialTrigger | None = None
+        self._window: Window | None = None
+        self._setup: Attributes = {"output": "silent", "window": int(options.window)}
+        if options.participant:
+            self._setup["participant"] = options.participant
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("always", BciWarning)
+        warnings.showwarning = self._keep_warning
+
+        if options.triggers.serial_port:
+            self._serial = SerialTrigger(options.triggers.serial_port, self._clock)
+            stack.callback(self._serial.close)
+        speaker = SilentSpeaker() if options.silent else self._open_speaker(library, stack)
+        if options.window:
+            from bci.presentation import window
+
+            self._window = window.Window(
+                library, self._clock, fullscreen=options.fullscreen, screen=options.screen
+            )
+            stack.callback(self._window.close)
+        has_keys = options.window or options.virtual_keys
+        self._presenter = Presenter(
+            library, self._send, speaker, self._window, has_keys=has_keys, setup=self._setup
+        )
+        self._outlet = lsl.TextOutlet("markers", options.link)
+        self._commands = _Inbox("commands", options.link)
+        stack.callback(self._commands.close)
+        self._keys = _Inbox("keys", options.link) if options.virtual_keys else None
+        if self._keys:
+            stack.callback(self._keys.close)
+
+    def _open_speaker(self, library: Library, stack: ExitStack) -> Speaker:
+        device, pulse_channel = find_device(self._options.device), self._options.triggers.audio_channel
+        self._output = output = open_output(device, self._options.output, pulse_channel or 1, self._clock)
+        stack.callback(output.close)
+        timing, level = stored_timing(device.name, output.name), stored_level(device.name)
+        self._setup |= {"output": output.name, "device": device.name, "rate": output.rate}
+        if timing:
+            self._setup["latency_ms"] = timing.latency_ms
+        elif not self._options.virtual_keys:
+            warn(
+                f"The latency of '{device.name}' through {output.name} has not been measured, so markers carry "
+                "the time that its driver reports. Measure it with `bci timing`."
+            )
+        if level.reference_db_spl is not None:
+            self._setup["reference_db_spl"] = level.reference_db_spl
+        latency_s = timing.latency_ms / 1000 if timing else 0.0
+        speaker = AudibleSpeaker(library, output, level, latency_s, pulse_channel, self._serial)
+        stack.callback(speaker.close)
+        return speaker
+
+    def _keep_warning(
+        self, message: Warning | str, category: type[Warning], *_: object, **__: object
+    ) -> None:
+        if issubclass(category, BciWarning):
+            self._untold.append(str(message))
+
+    def _send(self, marker: Marker, time: float) -> None:
+        # The speaker fires the trigger of a sound that it plays.
+        shown = (marker.attributes or {}).get("medium") == "picture"
+        if self._serial and marker.kind == "stimulus" and (shown or self._output is None):
+            self._serial.pulse(trigger_code(marker), time)
+        self._outlet.send(marker.encode(), time)
+        if marker.kind in {"warning", "error", "finished", "aborted"}:
+            self._log(
+                f"{marker.kind.capitalize()}: {marker.text}" if marker.text else f"Session {marker.kind}."
+            )
+
+    def _take_commands(self) -> bool:
+        """Pass on what the engine said, and tell whether it was more than a greeting."""
+        working = False
+        for message in self._commands.take():
+            try:
+                command = decode_command(message[0]) if message else Stop()  # nobody records any more
+            except BciError as error:
+                self._send(Marker(kind="error", text=str(error)), self._clock())
+            else:
+                self._presenter.handle(command)
+                working = working or not isinstance(command, Hello | Stop)
+        return working
+
+    def run(self, keep_going: Callable[[], bool]) -> None:
+        next_check, engine_listens = 0.0, False
+        while keep_going():
+            engine_listens = self._take_commands() or engine_listens
+            for key in self._window.keys() if self._window else ():
+                self._presenter.press(key, self._clock())
+            for message in self._keys.take() if self._keys else ():
+                if message:
+                    self._presenter.press(message[0][:40], message[1])
+            while engine_listens and self._untold:
+                self._send(Marker(kind="warning", text=self._untold.pop(0)), self._clock())
+            due = self._presenter.tick(self._clock())
+            if self._clock() >= next_check:
+                self._check_devices()
+                next_check = self._clock() + _CHECK_EVERY_S
+            time.sleep(max(0.0, min(due - self._clock(), _KEY_POLL_S if self._window else _INLET_POLL_S)))
+
+    def _check_devices(self) -> None:
+        if self._serial and (problem := self._serial.take_problem()):
+            warn(problem)
+        try:
+            if self._output:
+                self._output.check()
+        except BciError as error:
+            self._send(Marker(kind="error", text=str(error)), self._clock())
+            raise
+
+
+def serve(
+    options: PresenterOptions,
+    keep_going: Callable[[], bool] = lambda: True,
+    log: Callable[[str], None] = lambda text: None,
+) -> None:
+    """Present for one engine after another, for as long as `keep_going` says so."""
+    if options.silent and options.triggers.audio_channel:
+        raise BciError("A trigger pulse needs the sound card. Leave out --silent or --trigger-channel.")
+    library = open_library(options.library, options.conditioning)
+    with ExitStack() as stack:
+        server = _Server(options, library, stack, log)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        gc.freeze()  # a full collection over PsychoPy's objects would outlast an audio block
+        stack.callback(gc.unfreeze)
+        log(f"Waiting for an engine on link '{options.link}'. Ctrl-C ends the presenter.")
+        server.run(keep_going)

@@ -1,0 +1,146 @@
+"""The participant's PsychoPy window: what is shown, and which keys go down."""
+
+from collections.abc import Callable
+from pathlib import PurePosixPath
+from typing import Any
+
+from bci.core.errors import BciError, warn
+from bci.paradigms.steps import ABORT_KEY, BLANK, Screen, spoken
+from bci.sounds.catalogue import Library
+from bci.sounds.pictures import CARD_GREY, load_picture
+
+TITLE = "bci presenter"
+_WINDOWED_SIZE = (960, 600)
+_FONTS = ["Arial", "Liberation Sans", "DejaVu Sans"]
+# Sizes are fractions of the window's height.
+_TEXT, _FOOTER, _WORD, _CROSS, _SQUARE = 0.045, 0.032, 0.09, 0.025, 0.12
+#: 10 degrees from 60 cm, on a monitor that is 30 cm high.
+_CARD = 0.35
+_BACKGROUNDS = {"black": ((0, 0, 0), "white"), "grey": ((128, 128, 128), "black")}
+_MOUSE_BUTTONS = {1: "mouse_left", 2: "mouse_middle", 4: "mouse_right"}
+_KEY_ALIASES = {"enter": "return"}
+_SCREENS_KEPT = 12
+
+
+class Window:
+    def __init__(
+        self, library: Library, clock: Callable[[], float], *, fullscreen: bool, screen: int = 0
+    ) -> None:
+        try:
+            from psychopy import event, logging, visual
+
+            logging.console.setLevel(logging.ERROR)
+            self._window = visual.Window(
+                _WINDOWED_SIZE,
+                fullscr=fullscreen,
+                screen=screen,
+                color="black",
+                units="height",
+                title=TITLE,
+                allowGUI=not fullscreen,
+                checkTiming=False,
+                autoLog=False,
+            )
+        except Exception as error:  # pyglet has a different one for each thing that can be missing
+            raise BciError(
+                f"Cannot open the participant's window: {error}. Run this on a desktop with OpenGL."
+            ) from error
+        self._visual, self._event, self._library, self._clock = visual, event, library, clock
+        self._ink = "white"
+        self._drawings: dict[Screen, list[Any]] = {}
+        self._other_keys: list[str] = []
+        self._window.winHandle.push_handlers(on_mouse_press=self._on_mouse_press, on_close=self._on_close)
+        self.prepare(Screen("text", "0"))  # loads the font now
+        self.show(BLANK)
+
+    def _on_mouse_press(self, x: int, y: int, button: int, modifiers: int) -> None:
+        if button in _MOUSE_BUTTONS:
+            self._other_keys.append(_MOUSE_BUTTONS[button])
+
+    def _on_close(self) -> bool:
+        self._other_keys.append(ABORT_KEY)
+        return True  # handled: the window stays
+
+    def keys(self) -> list[str]:
+        """The keys and mouse buttons that went down since the last call."""
+        names = [name.removeprefix("num_") for name in self._event.getKeys()]
+        keys, self._other_keys = [_KEY_ALIASES.get(name, name) for name in names] + self._other_keys, []
+        return keys
+
+    def set_background(self, background: str) -> None:
+        colour, self._ink = _BACKGROUNDS[background]
+        self._window.setColor(colour, "rgb255")
+        self._window.clearBuffer()
+        self._drawings.clear()
+        self.show(BLANK)
+
+    def prepare(self, screen: Screen) -> None:
+        self._drawings[screen] = self._drawings.pop(screen, None) or self._drawing(screen)
+        if len(self._drawings) > _SCREENS_KEPT:
+            del self._drawings[next(iter(self._drawings))]
+
+    def _draw(self, screen: Screen) -> None:
+        self.prepare(screen)
+        for part in self._drawings[screen]:
+            part.draw()
+
+    def show(self, screen: Screen) -> float:
+        self._draw(screen)
+        self._window.flip()
+        return self._clock()
+
+    def screenshot(self, screen: Screen) -> Any:
+        """The screen as a PIL image. It is not shown."""
+        self._draw(screen)
+        self._window.getMovieFrame(buffer="back")
+        self._window.clearBuffer()
+        return self._window.movieFrames.pop()
+
+    def _drawing(self, screen: Screen) -> list[Any]:
+        match screen.kind:
+            case "text":
+                text = self._text(screen.text, _TEXT, y=0.04, room=0.78)
+                return [text, self._text(screen.footer, _FOOTER, y=-0.43)] if screen.footer else [text]
+            case "word":
+                word = self._text(screen.text, _WORD)
+                return [word, self._text(screen.footer, _TEXT, y=-0.25)] if screen.footer else [word]
+            case "fixation":
+                return [
+                    self._box(2 * _CROSS, _CROSS / 5, self._ink),
+                    self._box(_CROSS / 5, 2 * _CROSS, self._ink),
+                ]
+            case "square":
+                return [self._box(_SQUARE, _SQUARE, screen.text)]
+            case "picture":
+                return self._picture(screen.text)
+        return []
+
+    def _box(self, width: float, height: float, colour: str) -> Any:
+        return self._visual.Rect(self._window, width, height, fillColor=colour, lineColor=None)
+
+    def _text(
+        self, text: str, height: float, y: float = 0, room: float = 0.4, width: float = 1.2, ink: str = ""
+    ) -> Any:
+        """Plain text, made smaller where it would not fit in `width` by `room`."""
+        longest = max(map(len, text.split()), default=1)
+        lines = sum(1 + int(len(line) * 0.55 * height / width) for line in text.split("\n"))
+        height = min(height, width / (0.62 * longest))
+        height *= min(1.0, max(room / (1.25 * lines * height), (room / (1.25 * lines * height)) ** 0.5 * 0.8))
+        return self._visual.TextStim(
+            self._window, text, _FONTS[0], (0, y), color=ink or self._ink, height=height, wrapWidth=width
+        )
+
+    def _picture(self, item: str) -> list[Any]:
+        """The item's picture, or else a card with its name."""
+        if path := self._library.picture_path(item):
+            try:
+                image = load_picture(path, normalise=self._library.conditioning.match != "none")
+                return [self._visual.ImageStim(self._window, image, size=_CARD, interpolate=True)]
+            except BciError as error:
+                warn(f"{error} Its name is shown instead.")
+        name = spoken(self._library.sound(item).attributes.get("object") or PurePosixPath(item).stem)
+        card = self._box(_CARD, _CARD, "#" + f"{CARD_GREY:x}" * 3)
+        return [card, self._text(name, _TEXT, room=0.83 * _CARD, width=0.83 * _CARD, ink="black")]
+
+    def close(self) -> None:
+        self._window.close()
