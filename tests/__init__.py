@@ -1,0 +1,1 @@
+"""A regular package, or the `tests` that moviepy installs would hide it."""
