@@ -9,13 +9,24 @@ from pydantic import Field, SerializeAsAny, model_validator
 from bci.core.errors import BciError, unknown
 from bci.core.files import shipped
 from bci.paradigms.analysis_settings import AnalysisSettings
+from bci.paradigms.categories import CategoryTask
+from bci.paradigms.consonants import ConsonantTask
+from bci.paradigms.naming import NamingTask
 from bci.paradigms.rsap import RsapTask
 from bci.paradigms.steps import Task
+from bci.paradigms.tones import ToneTask
 from bci.sounds.conditioning import Conditioning
 from bci.sounds.toml_files import Settings, read_toml, validated
 
 #: Each paradigm has a shipped protocol of its name, which gives the defaults of every other.
-_TASKS: dict[str, type[Task]] = {"rsap": RsapTask}
+_TASKS: dict[str, type[Task]] = {
+    "rsap": RsapTask,
+    "tone-pitch": ToneTask,
+    "tone-duration": ToneTask,
+    "consonants": ConsonantTask,
+    "categories": CategoryTask,
+    "naming": NamingTask,
+}
 PARADIGMS = tuple(_TASKS)
 
 

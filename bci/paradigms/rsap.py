@@ -88,9 +88,9 @@ class RsapTask(steps.Task):
         if len(groups) < FEWEST_CATEGORIES:
             raise BciError(
                 f"This task names a category to listen for, so it needs a library with at least "
-                f"{FEWEST_CATEGORIES}; {library.source} has {listing(groups)}. Sort the sounds into one folder "
-                "for each category, add a labels.csv with the columns file and category, or use the built-in "
-                "set 'animals'."
+                f"{FEWEST_CATEGORIES} categories; {library.source} has {listing(groups)}. Sort the sounds "
+                "into one folder for each category, add a labels.csv with the columns file and category, or "
+                "use the built-in set 'animals'."
             )
         spelt = {steps.spoken(name).casefold(): name for name in groups}
         names = []
@@ -129,7 +129,7 @@ class RsapTask(steps.Task):
         attributes["earliest_s"], attributes["latest_s"] = self.response_window_s
         choices = dict.fromkeys(self.keys, "target") if self.response == "button" else None
         text = self.specific_text if cue else self.semantic_text
-        progress = {"block": number or "0", "blocks": self.blocks}
+        progress = {"block": number, "blocks": self.blocks}
         yield self.page(text, target=steps.spoken(target), **progress, **self.placeholders())
         yield steps.block_start(
             number, attributes, target=cue.item if cue else target, category=target, choices=choices

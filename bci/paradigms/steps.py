@@ -22,6 +22,8 @@ ASIDES = ("practice", "cue", "probe")
 PAGE, COUNT = "page", "count"
 CONTINUE_KEYS = {"space": "continue", "mouse_left": "continue"}
 PAUSE_KEY, ABORT_KEY = "p", "escape"
+#: Among the attributes of a stimulus that is seen and not heard.
+SEEN: Attributes = {"medium": "picture"}
 
 _NAMED_KEYS = ("space", "return", "tab", "left", "right", "up", "down", "lshift", "rshift", "lctrl", "rctrl")
 _MOUSE_KEYS = ("mouse_left", "mouse_middle", "mouse_right")
@@ -63,7 +65,10 @@ Text: TypeAlias = Annotated[str, Field(max_length=2000)]
 
 @dataclass(frozen=True)
 class Screen:
-    """`text` is the words, the item whose picture is shown, or the colour of the square."""
+    """`text` is the words, the colour of the square, or the item whose picture is shown.
+
+    `footer` is a line below the words, or the name that stands in for a missing picture.
+    """
 
     kind: Literal["blank", "fixation", "text", "word", "picture", "square"]
     text: str = ""
@@ -165,6 +170,28 @@ def dealt(values: Sequence[T], count: int, rng: np.random.Generator) -> list[T]:
         if not result or len(values) == 1 or deck[0] != result[-1]:
             result += deck
     return result[:count]
+
+
+def apart(values: Sequence[T], rng: np.random.Generator) -> list[T]:
+    """The values in random order, with no two equal ones side by side where that is possible."""
+    result: list[T] = []
+    crowded: list[T] = []
+    for value in shuffled(values, rng):
+        (crowded if result and result[-1] == value else result).append(value)
+    for value in crowded:
+        start, places = int(rng.integers(len(result) + 1)), len(result) + 1
+        tried = ((start + step) % places for step in range(places))
+        result.insert(
+            next((at for at in tried if value not in result[max(0, at - 1) : at + 1]), start), value
+        )
+    return result
+
+
+def split(trials: Sequence[T], blocks: int) -> list[list[T]]:
+    """Blocks whose sizes differ by one at most."""
+    if len(trials) < blocks:
+        raise BciError(f"{len(trials)} trials cannot fill {blocks} blocks. Use fewer blocks.")
+    return [list(trials[len(trials) * n // blocks : len(trials) * (n + 1) // blocks]) for n in range(blocks)]
 
 
 def check_size(stimuli: int) -> None:

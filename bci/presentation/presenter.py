@@ -181,7 +181,7 @@ class Presenter:
         elif timeline.asking:
             if time >= timeline.asking.start:
                 self._answer(timeline.asking, key, time)
-        elif self._running and not self._pause_announced:
+        elif self._running:
             last = self._latest
             self._send(
                 Marker(kind="response", key=key, block=last.block, trial=last.trial, query=last.query), time

@@ -107,8 +107,8 @@ class _Server:
             self._setup["latency_ms"] = timing.latency_ms
         elif not self._options.virtual_keys:
             warn(
-                f"The latency of '{device.name}' through {output.name} has not been measured, so markers carry "
-                "the time that its driver reports. Measure it with `bci timing`."
+                f"The latency of '{device.name}' through {output.name} has not been measured, so markers "
+                "carry the time that its driver reports. Measure it with `bci timing`."
             )
         if level.reference_db_spl is not None:
             self._setup["reference_db_spl"] = level.reference_db_spl

@@ -63,8 +63,8 @@ class AudibleSpeaker:
             return None
         if level.reference_db_spl is None:
             return (
-                f"The protocol asks for {level_db_spl:g} dB SPL, but no level is stored for '{level.device}', "
-                "so sounds play at the reference level. Measure it with `bci level`."
+                f"The protocol asks for {level_db_spl:g} dB SPL, but no level is stored for "
+                f"'{level.device}', so sounds play at the reference level. Measure it with `bci level`."
             )
         if level_db_spl > level.ceiling_db_spl:
             raise BciError(

@@ -103,9 +103,9 @@ class Timeline:
             yield self._placed[0].start, self._begin
         if self.asking:
             yield self.asking.end, self._time_out
-        elif self._waiting and (not self.held or self._waiting[0].joined):
-            if not (self._placed and self._placed[-1].step.choices):
-                yield self._cursor - self._speaker.lead_s, self._place
+        question_ahead = self.asking or (self._placed and self._placed[-1].step.choices)
+        if self._waiting and not question_ahead and (not self.held or self._waiting[0].joined):
+            yield self._cursor - self._speaker.lead_s, self._place
 
     def _place(self, now: float) -> None:
         step, start = self._waiting.popleft(), self._cursor

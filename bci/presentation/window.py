@@ -1,11 +1,10 @@
 """The participant's PsychoPy window: what is shown, and which keys go down."""
 
 from collections.abc import Callable
-from pathlib import PurePosixPath
 from typing import Any
 
 from bci.core.errors import BciError, warn
-from bci.paradigms.steps import ABORT_KEY, BLANK, Screen, spoken
+from bci.paradigms.steps import ABORT_KEY, BLANK, Screen
 from bci.sounds.catalogue import Library
 from bci.sounds.pictures import CARD_GREY, load_picture
 
@@ -75,7 +74,7 @@ class Window:
         self.show(BLANK)
 
     def prepare(self, screen: Screen) -> None:
-        self._drawings[screen] = self._drawings.pop(screen, None) or self._drawing(screen)
+        self._drawings[screen] = self._drawings.pop(screen, []) or self._drawing(screen)
         if len(self._drawings) > _SCREENS_KEPT:
             del self._drawings[next(iter(self._drawings))]
 
@@ -112,7 +111,7 @@ class Window:
             case "square":
                 return [self._box(_SQUARE, _SQUARE, screen.text)]
             case "picture":
-                return self._picture(screen.text)
+                return self._picture(screen.text, screen.footer)
         return []
 
     def _box(self, width: float, height: float, colour: str) -> Any:
@@ -130,7 +129,7 @@ class Window:
             self._window, text, _FONTS[0], (0, y), color=ink or self._ink, height=height, wrapWidth=width
         )
 
-    def _picture(self, item: str) -> list[Any]:
+    def _picture(self, item: str, name: str) -> list[Any]:
         """The item's picture, or else a card with its name."""
         if path := self._library.picture_path(item):
             try:
@@ -138,7 +137,6 @@ class Window:
                 return [self._visual.ImageStim(self._window, image, size=_CARD, interpolate=True)]
             except BciError as error:
                 warn(f"{error} Its name is shown instead.")
-        name = spoken(self._library.sound(item).attributes.get("object") or PurePosixPath(item).stem)
         card = self._box(_CARD, _CARD, "#" + f"{CARD_GREY:x}" * 3)
         return [card, self._text(name, _TEXT, room=0.83 * _CARD, width=0.83 * _CARD, ink="black")]
 

@@ -1,19 +1,32 @@
 """What the virtual listener makes of each marker, as a person would: what it notices, and what it presses."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from bci.core.messages import Marker
+from bci.paradigms import categories, consonants, naming, tones
 from bci.paradigms.steps import COUNT, PAGE
 from bci.sounds.catalogue import Library
 
 # Jiang et al.: 90.5% of targets were detected, 636 ms after their onset on average.
 HIT_RATE = 0.905
 REACTION_S = 0.636
+#: Bernasconi et al.: d′ was 1.73 for 756 against 750 Hz, and 1.64 for 150 against 129 ms. These are the
+#: noises on the log ratio of a pair that give those figures.
+_PAIR_NOISE = {"pitch": math.log(756 / 750) / (1.73 / 2), "duration": math.log(150 / 129) / (1.64 / 2)}
+#: De Lucia et al.: how often a sound of each kind was called living, man-made and unknown.
+_JUDGEMENTS = {categories.LIVING: (0.72, 0.15, 0.13), categories.MAN_MADE: (0.05, 0.88, 0.07)}
+_IDENTIFIED_RATE = 38 / 75  # of the sounds that were categorised in their pilot study
+# Murphy et al.: names took 1 to 1.8 s, and 1 to 7% never came.
+_NAMING_S, _NAMED_RATE = 1.4, 0.96
+# No paper gives these.
 _FALSE_ALARM_RATE = 0.005
-_READING_S = 1.5
+_PROBE_ACCURACY = 0.95
+_REACTION_SPREAD = 0.18
+_READING_S, _ANSWER_S, _TYPING_S = 1.5, 0.7, 0.3
 
 
 @dataclass(frozen=True)
@@ -23,7 +36,8 @@ class Reaction:
     presses: list[tuple[str, float]] = field(default_factory=list)
     #: The listener waits for one particular sound and not a category, which gives a larger N2 and P3.
     specific: bool = False
-    #: What the stimulus is to the listener: "high", "short", a consonant, "living", "tool".
+    #: What the stimulus is to the listener: "high", "short", a consonant, "living", "tool". For a tone it is
+    #: settled at the pair's first onset, and the answer follows from it.
     percept: str | None = None
     modality: Literal["sound", "picture"] = "sound"
 
@@ -37,15 +51,15 @@ class Behaviour:
         hit_rate: float = HIT_RATE,
         false_alarm_rate: float = _FALSE_ALARM_RATE,
     ) -> None:
-        self._library, self._rng = library, rng
-        self._hit_rate, self._false_alarm_rate = hit_rate, false_alarm_rate
+        self._rng, self._hit_rate, self._false_alarm_rate = rng, hit_rate, false_alarm_rate
         self._categories = {sound.item: sound.category for sound in library.sounds}
         self._wanted: dict[str, str] = {}
         self._block = Marker(kind="block")
         self._count = 0
+        self._judgement = ""  # of the latest pair or sound: the answer to the question that follows
 
     def attend(self, query: str, category: str) -> None:
-        """Keep `category` in mind during a retrieval. The listener then presses nothing."""
+        """Keep `category`, or one item, in mind during a retrieval. The listener then presses nothing."""
         self._wanted[query] = category
 
     def hear(self, marker: Marker, time: float) -> Reaction:
@@ -56,11 +70,33 @@ class Behaviour:
         elif marker.kind == "prompt":
             return Reaction(presses=self._answer(marker, time))
         elif marker.kind == "stimulus":
-            return self._detect(marker, time)
+            return self._perceive(marker, time)
         return Reaction()
 
-    def _delay(self, mean_s: float) -> float:
-        return mean_s * float(self._rng.lognormal(-(0.18**2) / 2, 0.18))
+    def _perceive(self, marker: Marker, time: float) -> Reaction:
+        attributes = marker.attributes or {}
+        if attributes.get("medium") == "picture":
+            percept = marker.category if marker.text == naming.NAMED else None
+            return Reaction(presses=self._answer(marker, time), percept=percept, modality="picture")
+        if "position" in attributes:
+            return Reaction(
+                percept=self._compare(int(attributes["position"]), float(attributes["log_ratio"]))
+            )
+        if "consonant" in attributes:
+            return Reaction(percept=str(attributes["consonant"]))
+        if (kind := str(attributes.get("kind"))) in _JUDGEMENTS:
+            answers = (categories.LIVING, categories.MAN_MADE, categories.UNKNOWN)
+            self._judgement = answers[self._rng.choice(len(answers), p=_JUDGEMENTS[kind])]
+            return Reaction(percept=kind)  # the paper's finding: the brain tells them apart, whatever is said
+        return self._detect(marker, time)
+
+    def _compare(self, position: int, log_ratio: float) -> str:
+        """The psychometric function is a cumulative Gaussian in the log ratio of the two tones."""
+        dimension = str((self._block.attributes or {}).get("dimension", "pitch"))
+        if position == 1:
+            self._judgement = tones.POSITIONS[bool(self._rng.normal(log_ratio, _PAIR_NOISE[dimension]) < 0)]
+        chosen, other = tones.PERCEPTS[dimension]
+        return chosen if self._judgement == tones.POSITIONS[position - 1] else other
 
     def _detect(self, marker: Marker, time: float) -> Reaction:
         target = self._block.target if marker.query is None else self._wanted.get(marker.query)
@@ -74,9 +110,25 @@ class Behaviour:
         presses = [(key, time + self._delay(REACTION_S)) for key in keys[:1]]
         return Reaction(matches and noticed, presses, specific)
 
+    def _delay(self, mean_s: float) -> float:
+        return mean_s * float(self._rng.lognormal(-(_REACTION_SPREAD**2) / 2, _REACTION_SPREAD))
+
     def _answer(self, prompt: Marker, time: float) -> list[tuple[str, float]]:
+        key_for = {meaning: key for key, meaning in (prompt.choices or {}).items()}
+        answer, delay_s = self._judgement, _ANSWER_S
+        if not key_for:
+            return []
         if prompt.text == PAGE:
             return [("space", time + _READING_S)]
         if prompt.text == COUNT:
-            return [(key, time + 1 + 0.3 * n) for n, key in enumerate([*str(self._count), "return"])]
-        return []
+            keys = [*str(self._count), "return"]
+            return [(key, time + _READING_S + _TYPING_S * index) for index, key in enumerate(keys)]
+        if prompt.text == naming.NAMED:
+            if self._rng.random() > _NAMED_RATE:
+                return []
+            answer, delay_s = naming.NAMED, _NAMING_S
+        elif prompt.text == consonants.PROBE:
+            answer = "yes" if (prompt.target == "yes") == (self._rng.random() < _PROBE_ACCURACY) else "no"
+        elif prompt.text == categories.IDENTIFIED:
+            answer = "yes" if answer != categories.UNKNOWN and self._rng.random() < _IDENTIFIED_RATE else "no"
+        return [(key_for.get(answer, next(iter(key_for.values()))), time + self._delay(delay_s))]

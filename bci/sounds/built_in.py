@@ -3,6 +3,7 @@
 import re
 import zlib
 from collections.abc import Callable, Iterable
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -14,7 +15,8 @@ from bci.core.files import shipped
 from bci.core.types import Array
 from bci.sounds.catalogue import Library, Sound
 from bci.sounds.conditioning import Conditioning
-from bci.sounds.synthesis import RATE, Call, render_call
+from bci.sounds.speech import Consonant, Formants, Style, render_syllable, syllable_timing
+from bci.sounds.synthesis import FRAMES_PER_S, RATE, Call, render_call
 from bci.sounds.toml_files import Settings, read_toml, validated
 
 _TONE_RATE = 48_000
@@ -99,6 +101,33 @@ class _Calls(_Recipe):
         return SyntheticLibrary(source, conditioning, sounds, render)
 
 
+class _Syllables(_Recipe):
+    takes: int = Field(ge=1, le=20)
+    vowels: dict[str, Formants] = Field(min_length=1, max_length=20)
+    styles: dict[str, Style] = Field(min_length=1, max_length=20)
+    consonants: dict[str, Consonant] = Field(min_length=1, max_length=40)
+
+    def library(self, source: str, conditioning: Conditioning) -> Library:
+        sounds = []
+        for name, vowel, style, take in product(
+            self.consonants, self.vowels, self.styles, range(1, self.takes + 1)
+        ):
+            item = f"{name}/{vowel}{name}{vowel}-{style}-{take}"
+            timing = syllable_timing(self.consonants[name], self.styles[style], _rng(item))
+            duration_s, onset_s = (
+                conditioning.crop_s or timing.end / FRAMES_PER_S,
+                timing.closure / FRAMES_PER_S,
+            )
+            attributes = {"vowel": vowel, "style": style, "take": str(take)}
+            sounds.append(Sound(item, name, 0.0, duration_s, onset_s, attributes))
+
+        def render(sound: Sound) -> Array:
+            vowel, style = self.vowels[sound.attributes["vowel"]], self.styles[sound.attributes["style"]]
+            return render_syllable(vowel, self.consonants[str(sound.category)], style, _rng(sound.item))
+
+        return SyntheticLibrary(source, conditioning, sorted(sounds, key=lambda sound: sound.item), render)
+
+
 class _Tones(_Recipe):
     tones: tuple[
         tuple[Annotated[float, Field(ge=20, le=20_000)], Annotated[float, Field(ge=0.02, le=5)]], ...
@@ -121,7 +150,12 @@ class _Words(_Recipe):
         return Library(source, conditioning, cards)
 
 
-_KINDS: dict[str, type[_Recipe]] = {"calls": _Calls, "tones": _Tones, "words": _Words}
+_KINDS: dict[str, type[_Recipe]] = {
+    "calls": _Calls,
+    "syllables": _Syllables,
+    "tones": _Tones,
+    "words": _Words,
+}
 
 
 def open_recipe(path: Path, source: str, conditioning: Conditioning) -> Library:

@@ -126,7 +126,8 @@ def _examine(path: str, conditioning: Conditioning, known: _Finding | None) -> _
         from bci.sounds.pictures import picture_problem
 
         return _Finding(*stamp, problem=picture_problem(Path(path)))
-    return _Finding(*stamp, *_examine_sound(Path(path), conditioning.crop_s))
+    start_s, duration_s, problem = _examine_sound(Path(path), conditioning.crop_s)
+    return _Finding(*stamp, start_s, duration_s, problem)
 
 
 def _walk(root: Path, skipped: list[Skipped]) -> Iterator[tuple[str, str]]:

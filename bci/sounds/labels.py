@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from os.path import commonprefix
+from itertools import takewhile
 from pathlib import Path
 
 from bci.core.errors import BciError, listing, warn
@@ -25,8 +25,9 @@ _MAX_TABLES = 20
 
 _SILENCES = {"<p:>", "<p>", "sil", "sp", "#", "<nib>", "<usb>", "?", "q"}
 _HTK_UNIT_S = 1e-7
-_OLLO_NAME = re.compile(r"(S\d+[MF])_L\d+_V([1-6])_M\d_N(\d)", re.IGNORECASE)
-_OLLO_STYLES = ("fast", "slow", "loud", "soft", "question", "statement")
+_OLLO_NAME = re.compile(r"(S\d+[MF])_[A-Z]\d+_(V\d)_M\d_N(\d)", re.IGNORECASE)
+#: Other ways to write the consonants of the built-in set: SAMPA and IPA.
+_CONSONANT_SPELLINGS = {"S": "sh", "ʃ": "sh", "ɡ": "g"}  # noqa: RUF001
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def _folder_categories(items: Sequence[str]) -> list[str | None]:
     """The first folder in which the items' paths differ: `audio/dog/a.wav` is a dog."""
     folders = [item.split("/")[:-1] for item in items]
     nested = [parts for parts in folders if parts]
-    depth = max(0, min(len(commonprefix(nested)), max(map(len, nested), default=0) - 1))
+    shared = sum(1 for _ in takewhile(lambda names: len(set(names)) == 1, zip(*nested, strict=False)))
+    depth = max(0, min(shared, max(map(len, nested), default=0) - 1))
     return [parts[depth] if len(parts) > depth else None for parts in folders]
 
 
@@ -99,7 +101,12 @@ def _unify_spellings(labels: dict[str, Label]) -> None:
     """`Dog` and `dog` are one category. Single letters stay apart: in SAMPA, S is not s."""
     first: dict[str, str] = {}
     for item, label in labels.items():
-        if label.category and len(label.category) > 1:
+        if label.onset_s is not None and (consonant := (label.category or "").strip("/")):
+            spelling = _CONSONANT_SPELLINGS.get(
+                consonant, consonant if len(consonant) == 1 else consonant.lower()
+            )
+            labels[item] = replace(label, category=spelling)
+        elif label.category and len(label.category) > 1:
             spelling = first.setdefault(label.category.casefold(), label.category)
             if spelling != label.category:
                 labels[item] = replace(label, category=spelling)
@@ -210,7 +217,7 @@ def _syllable(path: Path) -> Label:
         raise BciError(f"not a vowel, a consonant and a vowel as lines of 'start end phone'; found: {found}")
     attributes = {"vowel": phones[0][1]}
     if ollo := _OLLO_NAME.match(path.name):
-        attributes |= {"speaker": ollo[1], "style": _OLLO_STYLES[int(ollo[2]) - 1], "take": ollo[3]}
+        attributes |= {"speaker": ollo[1], "style": ollo[2], "take": ollo[3]}
     return Label(phones[1][1], phones[1][0] * _HTK_UNIT_S, attributes)
 
 
