@@ -97,11 +97,16 @@ def parse_protocol(values: Mapping[str, Any], origin: object = "The protocol") -
     return validated(Protocol, merged, origin)
 
 
-def load_protocol(name_or_path: str | Path) -> Protocol:
-    """A shipped protocol by its name, or any protocol file."""
+def protocol_path(name_or_path: str | Path) -> Path:
     path = Path(name_or_path).expanduser()
     if str(name_or_path) in PARADIGMS:
-        path = _shipped_path(str(name_or_path))
-    elif not path.suffix and len(path.parts) <= 1 and not path.is_file():
+        return _shipped_path(str(name_or_path))
+    if not path.suffix and len(path.parts) <= 1 and not path.is_file():
         raise BciError(f"{unknown('protocol', str(name_or_path), PARADIGMS)} Or give a TOML file.")
+    return path
+
+
+def load_protocol(name_or_path: str | Path) -> Protocol:
+    """A shipped protocol by its name, or any protocol file."""
+    path = protocol_path(name_or_path)
     return parse_protocol({"name": path.stem[:100], **read_toml(path)}, path)

@@ -134,6 +134,11 @@ class Presenter:
         protocol = parse_protocol(command.protocol)
         if protocol.task.needs_window and not self._has_keys:
             raise BciError(f"{protocol.name} asks questions on the screen, so it needs a window.")
+        if self._library.conditioning not in (protocol.conditioning, protocol.conditioning.as_is()):
+            raise BciError(
+                f"The presenter prepares its library in another way than {protocol.name} asks for. "
+                "Start it with that protocol: bci present PROTOCOL."
+            )
         plan = plan_experiment(protocol, self._library, command.seed, command.start_block)
         warning = self._speaker.set_level(protocol.level_db_spl)
         if warning:

@@ -1,0 +1,158 @@
+"""Commands that measure the rig: `timing` and `level`."""
+
+import sys
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bci.cli import output
+from bci.cli import presenter_options as flags
+from bci.cli.output import JsonFlag, OverwriteFlag
+from bci.core.errors import BciError, warn
+from bci.core.files import check_writable, home
+
+if TYPE_CHECKING:
+    from bci.presentation.devices import Device
+
+_GOOD_JITTER_MS = 1.0
+_TONE_HZ = 1000
+
+
+def timing(
+    device: flags.DeviceOption = None,
+    input_device: Annotated[
+        str | None,
+        typer.Option("--input", metavar="NAME", help="The input that hears it, if not the same device."),
+    ] = None,
+    audio_output: flags.OutputOption = flags.AudioOutput.auto,
+    clicks: Annotated[int, typer.Option("--clicks", min=3, max=1000, help="How many are played.")] = 30,
+    out: Annotated[
+        Path | None, typer.Option("--out", help="Where to store it. Sessions look only in calibrations/.")
+    ] = None,
+    overwrite: OverwriteFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure audio latency and jitter through a loopback.
+
+    Connect the output to an input, or hold an earphone to a microphone. Later sessions correct their markers
+    by the stored latency.
+
+    Example: bci timing --device Scarlett
+    """
+    from bci.core import lsl
+    from bci.presentation.devices import find_device
+    from bci.presentation.loopback import Microphone, measure_timing
+    from bci.presentation.outputs import open_output
+    from bci.presentation.rig import stored_level
+
+    if out:
+        check_writable(out, overwrite=overwrite)
+    speaker, hearing = find_device(device), None
+    if input_device is None:
+        with suppress(BciError):
+            hearing = find_device(speaker.name, "input")
+    hearing = hearing or find_device(input_device, "input")
+    clock, peak = lsl.library().local_clock, 10 ** (stored_level(speaker.name).ceiling_dbfs / 20)
+    output.tell(f"Playing {clicks} clicks on '{speaker.name}', and listening on '{hearing.name}'.")
+    with (
+        closing(open_output(speaker, audio_output.value, 1, clock)) as opened,
+        closing(Microphone(hearing, clock)) as microphone,
+        output.progress_bars() as progress,
+    ):
+        measured = measure_timing(opened, microphone, speaker.name, clicks, clock, progress, peak)
+    path = measured.save(out, overwrite=overwrite)
+    if measured.jitter_sd_ms > _GOOD_JITTER_MS:
+        warn("The jitter is large. Try the other --output, another device, or --trigger-channel in sessions.")
+
+    def for_people() -> None:
+        output.say(
+            f"Latency {measured.latency_ms:.2f} ms, jitter (SD) {measured.jitter_sd_ms:.2f} ms, "
+            f"from {measured.clicks} clicks through {measured.output}."
+        )
+        used = path.resolve().parent == home("calibrations").resolve() and path.suffix == ".json"
+        how = (
+            "Sessions on this device now use it"
+            if used
+            else f"To use it, put it in {home('calibrations')} as a .json file"
+        )
+        output.say(f"Stored in {path}. {how}.")
+
+    output.finish(as_json, measured.model_dump(mode="json") | {"path": path}, for_people)
+
+
+def _play_reference_tone(device: "Device", audio_output: flags.AudioOutput, seconds: float) -> None:
+    import numpy as np
+
+    from bci.core import lsl
+    from bci.presentation.outputs import open_output, spread
+    from bci.sounds.conditioning import REFERENCE_DB, ramped
+
+    clock = lsl.library().local_clock
+    with closing(open_output(device, audio_output.value, 1, clock)) as opened:
+        phase = 2 * np.pi * _TONE_HZ * np.arange(round(seconds * opened.rate)) / opened.rate
+        tone = ramped(np.sqrt(2) * 10 ** (REFERENCE_DB / 20) * np.sin(phase), opened.rate, 0.1, 0.1)
+        output.tell(f"Playing 1 kHz on '{device.name}' for {seconds:g} s. Nobody should wear the earphones.")
+        opened.start(spread(tone, opened.channels), clock() + 0.3)
+        time.sleep(seconds + 0.5)
+
+
+def level(
+    db_spl: Annotated[
+        float | None,
+        typer.Option("--db-spl", min=20, max=120, help="Store what the meter read for the tone."),
+    ] = None,
+    ceiling_db_spl: Annotated[
+        float | None,
+        typer.Option("--ceiling-db-spl", min=20, max=100, help="No sound is louder (at first 85)."),
+    ] = None,
+    ceiling_dbfs: Annotated[
+        float | None,
+        typer.Option("--ceiling-dbfs", min=-80, max=0, help="No sample is larger (at first -1)."),
+    ] = None,
+    device: flags.DeviceOption = None,
+    audio_output: flags.OutputOption = flags.AudioOutput.auto,
+    seconds: Annotated[
+        float, typer.Option("--seconds", min=0.5, max=120, help="How long the tone lasts.")
+    ] = 10,
+    as_json: JsonFlag = False,
+) -> None:
+    """Store the sound level that a meter reads, or a ceiling.
+
+    With no value to store, it plays a 1 kHz tone for the meter. Leave every volume control alone afterwards.
+
+    Example: bci level, and then: bci level --db-spl 71.5
+    """
+    from bci.presentation.devices import find_device
+    from bci.presentation.rig import Level, stored_level
+    from bci.sounds.toml_files import validated
+
+    speaker = find_device(device)
+    current, path = stored_level(speaker.name), None
+    given = {"reference_db_spl": db_spl, "ceiling_db_spl": ceiling_db_spl, "ceiling_dbfs": ceiling_dbfs}
+    changes = {name: value for name, value in given.items() if value is not None}
+    if not changes:
+        _play_reference_tone(speaker, audio_output, seconds)
+        if sys.stdin.isatty() and not as_json:
+            changes["reference_db_spl"] = typer.prompt("What did the meter read, in dB SPL?", type=float)
+    if changes:
+        current = validated(Level, current.model_dump(exclude={"measured"}) | changes, "The level")
+        path = current.save()
+
+    def for_people() -> None:
+        if current.reference_db_spl is None:
+            output.say(
+                f"No sample on '{speaker.name}' passes {current.ceiling_dbfs:g} dBFS. Its level is not stored."
+            )
+        else:
+            output.say(
+                f"On '{speaker.name}' the reference level is {current.reference_db_spl:g} dB SPL. "
+                f"No sound passes {current.ceiling_db_spl:g} dB SPL or {current.ceiling_dbfs:g} dBFS."
+            )
+        output.say(
+            f"Stored in {path}." if path else "Store the meter's reading with: bci level --db-spl NUMBER"
+        )
+
+    output.finish(as_json, current.model_dump(mode="json", exclude={"measured"}) | {"path": path}, for_people)

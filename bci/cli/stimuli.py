@@ -1,0 +1,234 @@
+"""Commands about what is presented: `library`, `plan` and `present`."""
+
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bci.cli import output
+from bci.cli import presenter_options as flags
+from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
+from bci.core import lsl
+from bci.core.errors import BciError, listing
+
+if TYPE_CHECKING:
+    from bci.core.messages import Marker
+    from bci.paradigms.plan import Plan
+    from bci.paradigms.protocol import Protocol
+    from bci.sounds.catalogue import Library
+
+_PROTOCOL_HELP = "rsap, tone-pitch, tone-duration, consonants, categories, naming, or a TOML file."
+_ROWS_SHOWN = 20
+_PLAN_COLUMNS = ("block", "trial", "onset", "item", "category", "trial_type")
+
+ProtocolArgument = Annotated[str, typer.Argument(metavar="PROTOCOL", help=_PROTOCOL_HELP)]
+LibraryOption = Annotated[
+    Path | None, typer.Option("--library", help="A folder or a built-in set, in place of the protocol's own.")
+]
+
+
+def _open(protocol: "Protocol", source: Path | None, as_is: bool) -> "Library":
+    from bci.sounds.library import open_library
+
+    conditioning = protocol.conditioning.as_is() if as_is else protocol.conditioning
+    with output.progress_bars() as progress:
+        return open_library(source or protocol.library, conditioning, progress)
+
+
+def library(
+    path: Annotated[Path, typer.Argument(help="A folder, a label table, or a built-in set such as animals.")],
+    protocol: Annotated[
+        str,
+        typer.Option("--protocol", help="Prepare the files as this protocol does; naming takes pictures."),
+    ] = "rsap",
+    as_is: flags.AsIsFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Index and check a sound library.
+
+    Example: bci library ~/sounds
+    """
+    from bci.paradigms.protocol import load_protocol
+
+    opened = _open(load_protocol(protocol), path, as_is)
+    medium, skipped = opened.conditioning.medium, opened.skipped
+
+    def for_people() -> None:
+        counts = Counter(sound.category or "(no label)" for sound in opened.sounds)
+        output.say(
+            f"{len(opened.sounds)} {medium}s in {len(opened.categories)} categories; {len(skipped)} skipped."
+        )
+        output.show_table(("Category", f"{medium.capitalize()}s"), sorted(counts.items()))
+        if skipped:
+            # What looked like a sound matters more than a stray file.
+            first = sorted(skipped, key=lambda entry: entry.reason.startswith(("not a ", "hidden")))
+            output.show_table(
+                ("Skipped", "Why"), ((entry.item, entry.reason) for entry in first[:_ROWS_SHOWN])
+            )
+        if len(skipped) > _ROWS_SHOWN:
+            output.say(f"--json lists the other {len(skipped) - _ROWS_SHOWN}.")
+        if opened.categories:
+            output.say(f'Next: bci plan "{protocol}" --library "{path}"')
+        else:
+            output.say(f'Next: bci retrieve --library "{path}" --calibration FILE')
+
+    sounds = [
+        {
+            "item": sound.item,
+            "category": sound.category,
+            "crop_start_s": sound.crop_start_s,
+            "duration_s": sound.duration_s,
+            "onset_s": sound.onset_s,
+        }
+        for sound in opened.sounds
+    ]
+    reasons = [{"item": entry.item, "reason": entry.reason} for entry in skipped]
+    output.finish(
+        as_json, {"sounds": sounds, "skipped": reasons, "categories": opened.categories}, for_people
+    )
+
+
+def _row(marker: "Marker", onset: float) -> dict[str, object]:
+    values = marker.block, marker.trial, round(onset, 6), marker.item, marker.category, marker.trial_type
+    return dict(zip(_PLAN_COLUMNS, values, strict=True))
+
+
+def _show_plan(protocol: "Protocol", planned: "Plan", seed: int, block: int | None) -> None:
+    stimuli = [_row(marker, round(onset, 3)) for marker, onset in planned.stimuli]
+    output.say(
+        f"{protocol.name}, seed {seed}: {len(stimuli)} stimuli in {len(planned.blocks)} blocks, "
+        f"about {planned.duration_s / 60:.0f} minutes without breaks."
+    )
+    if block:
+        output.show_table(_PLAN_COLUMNS, (list(row.values()) for row in stimuli if row["block"] == block))
+        return
+    counts = Counter(row["block"] for row in stimuli)
+    output.show_table(
+        ("block", "minute", "stimuli", "condition", "target"),
+        (
+            (
+                start.block,
+                f"{time / 60:.1f}",
+                counts[start.block],
+                (start.attributes or {}).get("condition"),
+                start.target,
+            )
+            for start, time in planned.events
+            if start.kind == "block" and start.block
+        ),
+    )
+    output.show_table(_PLAN_COLUMNS, (list(row.values()) for row in stimuli[:_ROWS_SHOWN]), "It begins with:")
+    output.say("--block N lists a whole block, and --out FILE writes every trial. `bci run` plays it.")
+
+
+def plan(
+    protocol: ProtocolArgument,
+    library: LibraryOption = None,
+    seed: SeedOption = 0,
+    block: Annotated[
+        int | None, typer.Option("--block", min=1, help="List every stimulus of this block.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option("--out", help="Write the list as a CSV or TSV file.")] = None,
+    copy_to: Annotated[
+        Path | None, typer.Option("--copy-to", help="Write a copy of the protocol's TOML file, to change.")
+    ] = None,
+    as_is: flags.AsIsFlag = False,
+    overwrite: OverwriteFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the trials of an experiment.
+
+    Onsets are seconds from the start, if every page takes 3 s and every answer 1 s.
+
+    Example: bci plan rsap --seed 7
+    """
+    from bci.core.files import atomic_write
+    from bci.core.tables import write_table
+    from bci.paradigms.plan import plan_experiment
+    from bci.paradigms.protocol import load_protocol, protocol_path
+    from bci.paradigms.steps import ASIDES
+
+    loaded = load_protocol(protocol)
+    planned = plan_experiment(loaded, _open(loaded, library, as_is), seed)
+    if block and block not in planned.blocks:
+        raise BciError(f"There is no block {block}. Choose from: {listing(planned.blocks, 40)}.")
+    if out:
+        rows = (list(_row(*event).values()) for event in planned.stimuli)
+        write_table(out, _PLAN_COLUMNS, rows, overwrite=overwrite)
+        output.tell(f"Wrote {out}.")
+    if copy_to:
+        with atomic_write(copy_to, overwrite=overwrite) as partial:
+            partial.write_bytes(protocol_path(protocol).read_bytes())
+        output.tell(f'Wrote {copy_to}. Change it, then: bci plan "{copy_to}"')
+    listed = [(marker, time) for marker, time in planned.events if block in {None, marker.block}]
+    stimuli = [
+        _row(*event) | {"attributes": event[0].attributes or {}}
+        for event in listed
+        if event[0].kind == "stimulus"
+    ]
+    payload = {
+        "protocol": loaded.name,
+        "seed": seed,
+        "duration_s": planned.duration_s,
+        "blocks": [
+            {"block": start.block, "onset": time, "target": start.target, **(start.attributes or {})}
+            for start, time in listed
+            if start.kind == "block" and start.block
+        ],
+        "stimuli": [row for row in stimuli if row["trial_type"] not in ASIDES],
+        "asides": [row for row in stimuli if row["trial_type"] in ASIDES],
+    }
+    output.finish(as_json, payload, lambda: _show_plan(loaded, planned, seed, block))
+
+
+def present(
+    protocol: Annotated[
+        str, typer.Argument(metavar="[PROTOCOL]", help=f"What the engine will run: {_PROTOCOL_HELP}")
+    ] = "rsap",
+    library: LibraryOption = None,
+    link: Annotated[str, typer.Option("--link", help="The name shared with the engine.")] = lsl.DEFAULT_LINK,
+    network: Annotated[
+        str, typer.Option("--network", metavar="local|lab", help="lab reaches an engine on another computer.")
+    ] = "local",
+    headless: Annotated[
+        bool, typer.Option("--headless", help="Open no window: sound and markers only.")
+    ] = False,
+    windowed: flags.WindowedFlag = False,
+    screen: flags.ScreenOption = 0,
+    device: flags.DeviceOption = None,
+    audio_output: flags.OutputOption = flags.AudioOutput.auto,
+    silent: flags.SilentFlag = False,
+    as_is: flags.AsIsFlag = False,
+    trigger_port: flags.TriggerPortOption = None,
+    trigger_channel: flags.TriggerChannelOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the presenter alone, for one engine after another, until Ctrl-C.
+
+    Example: bci present --library ~/sounds --link booth1 --network lab
+    """
+    from bci.paradigms.protocol import load_protocol
+    from bci.presentation.serve import serve
+
+    if network not in {"local", "lab"}:
+        raise BciError(f"--network is '{network}'. Choose local or lab.")
+    lsl.configure("lab" if network == "lab" else "local")
+    options = flags.presenter_options(
+        _open(load_protocol(protocol), library, as_is),
+        device=device,
+        output=audio_output,
+        windowed=windowed,
+        screen=screen,
+        silent=silent,
+        trigger_port=trigger_port,
+        trigger_channel=trigger_channel,
+        link=link,
+        window=not headless,
+    )
+    with suppress(KeyboardInterrupt):
+        serve(options, log=output.tell)
+    output.finish(
+        as_json, {"link": link, "library": options.library}, lambda: output.say("The presenter has ended.")
+    )
