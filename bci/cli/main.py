@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 import typer
 
-from bci.cli import output
+from bci.cli import output, rig, stimuli
 from bci.core.errors import BciError, BciWarning
 
 app = typer.Typer(
@@ -22,6 +22,10 @@ app = typer.Typer(
 @app.callback()
 def root() -> None:
     pass
+
+
+for command in (stimuli.library, stimuli.plan, stimuli.present, rig.timing, rig.level):
+    app.command()(command)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
