@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 import typer
 
-from bci.cli import output, rig, stimuli
+from bci.cli import experiments, lab, output, recordings, retrieval, rig, stimuli
 from bci.core.errors import BciError, BciWarning
 
 app = typer.Typer(
@@ -26,6 +26,21 @@ def root() -> None:
 
 for command in (stimuli.library, stimuli.plan, stimuli.present, rig.timing, rig.level):
     app.command()(command)
+
+
+for _command in (
+    retrieval.demo,
+    experiments.calibrate,
+    retrieval.retrieve,
+    retrieval.replay,
+    experiments.run,
+    recordings.inspect,
+    recordings.export,
+    lab.streams,
+    lab.doctor,
+    lab.simulate,
+):
+    app.command()(_command)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -3,6 +3,8 @@
 import json
 import math
 import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -77,6 +79,12 @@ def say(text: str = "") -> None:
 def tell(text: str, style: str | None = None) -> None:
     """A line about the work under way."""
     console(stderr=True).print(text, style=style, soft_wrap=True)
+
+
+def command(*words: object) -> str:
+    """A `bci` command line that can be pasted into this system's shell."""
+    texts = ["bci", *map(str, words)]
+    return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
 
 
 def show_table(columns: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:

@@ -84,7 +84,7 @@ def _marker_label(cell: str) -> str:
 
 
 def _regular_times(path: Path, stamps: Array) -> tuple[float, Array]:
-    """The rate, and evenly spaced times that keep the real gaps. Markers sit on samples, so jitter is moot."""
+    """The rate, and evenly spaced times that keep the real gaps. Markers sit on samples already."""
     if not np.isfinite(stamps).all():
         raise BciError(f"{path}: sample {np.flatnonzero(~np.isfinite(stamps))[0] + 1} has no timestamp.")
     steps = np.diff(stamps)

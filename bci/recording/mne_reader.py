@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from bci.core.errors import BciError
+from bci.core.errors import BciError, listing
 from bci.recording.limits import check_memory
 from bci.recording.model import Event, Recording
 from bci.recording.overrides import Column, Overrides, channel_type, microvolts_in
@@ -27,6 +27,8 @@ _READERS = {
 }
 #: The description of an exported file whose EEG has no reference.
 UNREFERENCED = "The EEG is unreferenced."
+#: The annotation of a gap in an exported file.
+GAP_LABEL = "BAD_gap"
 _ROWS_AT_ONCE = 100_000
 _MICROVOLTS_A_VOLT = 1e6
 
@@ -48,7 +50,7 @@ def read_with_mne(path: Path, overrides: Overrides) -> Recording:
 
 
 def _open_cnt(path: Path, bits: int | None, problems: list[str]) -> Any:
-    """The file does not tell its sample width. Read wrongly, EEG loses its smoothness or gains huge values."""
+    """The file does not tell its sample width. Read wrongly, EEG is no longer smooth."""
     if bits is not None:
         return mne.io.read_raw_cnt(path, data_format=f"int{bits}")
     candidates = []
@@ -97,10 +99,15 @@ def _convert(path: Path, raw: Any, overrides: Overrides, problems: list[str]) ->
     times = np.arange(raw.n_times) / profile.rate
 
     events = [
-        Event(float(note["onset"] - raw.first_time), str(note["description"]))
+        Event(float(note["onset"] - raw.first_time), str(note["description"]).removeprefix("Comment/"))
         for note in raw.annotations
         if not note["description"].startswith("New Segment")
     ]
+    if gaps := [f"{event.time:.1f} s" for event in events if event.label.endswith(GAP_LABEL)]:
+        problems.append(
+            f"Samples were lost at {listing(gaps)}. Only the original file keeps epochs off them."
+        )
+        events = [event for event in events if not event.label.endswith(GAP_LABEL)]
     if trigger := [index for index, column in enumerate(profile.columns) if column.type == "trigger"]:
         codes = TriggerDecoder("level").codes(np.rint(samples[:, trigger[0]]))
         events += [Event(float(times[row]), str(codes[row])) for row in np.flatnonzero(codes)]

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,30 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Batch:
+    """What a source gave since it was last asked: (samples, channels) in µV, their times, and events."""
+
+    samples: Array
+    times: Array
+    triggers: Array | None = None
+    events: Sequence[Event] = ()
+
+    @classmethod
+    def joined(cls, parts: Sequence["Batch"]) -> "Batch":
+        if len(parts) == 1:
+            return parts[0]
+        triggers = [
+            np.zeros(len(part.times), bool) if part.triggers is None else part.triggers for part in parts
+        ]
+        return cls(
+            np.concatenate([part.samples for part in parts]),
+            np.concatenate([part.times for part in parts]),
+            np.concatenate(triggers),
+            [event for part in parts for event in part.events],
+        )
+
+
+@dataclass(frozen=True)
 class Recording:
     path: Path
     layout: Layout
@@ -48,7 +73,7 @@ class Recording:
     #: What this program logged while recording: settings, scores and the operator's actions.
     log: tuple[dict[str, Any], ...] = ()
     #: What is wrong with the file, or was assumed about it.
-    problems: tuple[str, ...] = field(default=())
+    problems: tuple[str, ...] = ()
 
     @property
     def start(self) -> float:
@@ -71,10 +96,10 @@ class Recording:
 
 
 def median_sd(samples: Array, layout: Layout) -> float | None:
-    """The median over the EEG channels of their standard deviation; None where there are none."""
+    """The median over the EEG and EOG channels of their standard deviation; None where there are none."""
     deviations = []
     for column, channel in enumerate(layout.channels):
-        if channel.type == "eeg":
+        if channel.type in ("eeg", "eog"):
             values = samples[:: max(1, len(samples) // 200_000), column].astype(np.float64)
             if len(values := values[np.isfinite(values)]):
                 deviations.append(values.std())

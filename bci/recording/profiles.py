@@ -103,7 +103,8 @@ def profile_of(header: StreamHeader, overrides: Overrides) -> Profile:
         trigger = None
     kinds: dict[str, TriggerKind] = {"markers": "change", "triggerstream": "change", "mkidx": "count"}
     kind = "level" if trigger is None else kinds.get(sent_labels[trigger].casefold(), "level")
-    referenced = not is_biosemi if overrides.referenced is None else overrides.referenced
+    stated = not is_biosemi and header.detail("reference/referenced") != "false"
+    referenced = stated if overrides.referenced is None else overrides.referenced
     return Profile(amplifier, tuple(columns), header.rate, referenced, trigger, kind, tuple(notes))
 
 
@@ -142,9 +143,21 @@ def name_biosemi_cap(columns: list[Column], notes: list[str]) -> list[Column]:
 
     name_of = dict(zip(sockets, make_standard_montage(f"biosemi{len(sockets)}").ch_names, strict=True))
     notes.append(
-        f"Channels are named as on BioSemi's standard cap of {len(sockets)}. For another, give --channels TABLE."
+        f"Channels are named as on BioSemi's cap of {len(sockets)}. For another cap, give --channels TABLE."
     )
     return [replace(column, label=name_of.get(column.label, column.label)) for column in columns]
+
+
+def biosemi_status_problems(profile: Profile, samples: Array) -> list[str]:
+    """What the upper bits of a BioSemi's status word report."""
+    if profile.amplifier != "BioSemi" or profile.trigger_column is None:
+        return []
+    status = int(np.nan_to_num(samples[-1, profile.trigger_column]))
+    found = {
+        "The BioSemi reports that CMS is out of range. Check CMS, DRL and the cables.": not status >> 20 & 1,
+        "The BioSemi's battery is low. Change it before the visit.": status >> 22 & 1,
+    }
+    return [problem for problem, present in found.items() if present]
 
 
 def unique_labels(columns: Sequence[Column]) -> list[Column]:

@@ -137,8 +137,9 @@ def _read_foreign(
         chosen = 0
         problems.append(f"No stream has the type EEG, so {signal_headers[0]} is used.")
     if chosen is None:
+        named = f" named '{overrides.stream}'" if overrides.stream else ""
         raise BciError(
-            f"{path} has no EEG stream{f' named {overrides.stream!r}' if overrides.stream else ''} with data. "
+            f"{path} has no EEG stream{named} with data. "
             f"Its signals, which --stream can choose, are: {numbered(signal_headers)}."
         )
     header, eeg = signals[chosen]

@@ -97,8 +97,8 @@ class XdfWriter:
         self._syncer.join()
         for stream, totals in self._totals.items():
             footer = (
-                f'<?xml version="1.0"?><info><first_timestamp>{totals.first}</first_timestamp><last_timestamp>'
-                f"{totals.last}</last_timestamp><sample_count>{totals.count}</sample_count></info>"
+                f'<?xml version="1.0"?><info><first_timestamp>{totals.first}</first_timestamp>'
+                f"<last_timestamp>{totals.last}</last_timestamp><sample_count>{totals.count}</sample_count></info>"
             )
             self._write(xdf.Tag.STREAM_FOOTER, struct.pack("<I", stream) + footer.encode())
         self._sync()

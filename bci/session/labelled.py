@@ -1,67 +1,36 @@
 """Finds a recording's stimuli, and cuts its labelled epochs with the online pipeline."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bci.core.channels import Channel
 from bci.core.errors import BciError, listing, warn
-from bci.core.types import Array
 from bci.decoding.fitting import LabelledRun
+from bci.paradigms.trials import trial_table
 from bci.preprocessing.epochs import Epoch, Epocher, Epoching
-from bci.preprocessing.timeline import find_jumps
 from bci.recording.events import Labels, describe_labels, read_events, table_beside
 from bci.recording.model import Event, Recording
+from bci.recording.playback import batches
 from bci.recording.readers import clock_mismatch
 
 
-@dataclass(frozen=True)
-class Batch:
-    """What a source gave since it was last asked: (samples, channels) in µV, their times, and events."""
-
-    samples: Array
-    times: Array
-    triggers: Array | None = None
-    events: Sequence[Event] = ()
-
-
-def arrival_rows(recording: Recording, events: Sequence[Event]) -> list[int]:
-    """Before which sample each event reaches the pipeline. Events keep their order where the clock jumps."""
-    times = recording.times
-    stretches = list(pairwise([0, *find_jumps(times, recording.layout.rate).tolist(), len(times)]))
-    rising = [np.maximum.accumulate(times[start:stop]) for start, stop in stretches]
-    rows, previous = [], 0
-    for event in events:
-        if event.arrival is not None:
-            previous = event.arrival
-        else:
-            holding = (
-                start + int(np.searchsorted(stamps, event.time))
-                for (start, _), stamps in zip(stretches, rising, strict=True)
-                if stamps[0] <= event.time <= stamps[-1]
-            )
-            previous = next((row for row in holding if row >= previous), previous)
-        rows.append(previous)
-    return rows
-
-
-def batches(recording: Recording, events: Sequence[Event], size: int) -> Iterator[Batch]:
-    """The recording in pieces of `size` samples or fewer, each event before the samples that followed it."""
-    count = len(recording.times)
-    rows = np.minimum(arrival_rows(recording, events), count - 1)
-    jumps = find_jumps(recording.times, recording.layout.rate).tolist()
-    for start, stop in pairwise(sorted({*range(0, count, size), *jumps, count})):
-        first, last = np.searchsorted(rows, [start, stop])
-        triggers = None if recording.triggers is None else recording.triggers[start:stop]
-        yield Batch(recording.samples[start:stop], recording.times[start:stop], triggers, events[first:last])
+def own_events(recording: Recording) -> list[Event]:
+    """The events, with this program's stimuli labelled by their trials: a tone by how it was heard."""
+    labels = {(trial.onset, trial.item): trial.label for trial in trial_table(recording.markers)}
+    return [
+        replace(event, label=label)
+        if event.is_own_stimulus and (label := labels.get((event.time, event.item)))
+        else event
+        for event in recording.events
+    ]
 
 
 def labelled_events(recording: Recording, labels: Labels, table: Path | None = None) -> list[Event]:
     """The targets and non-targets: from `table`, else from the file, else from the events table beside it."""
-    events = list(recording.events) if table is None else read_events(table, recording)
+    events = own_events(recording) if table is None else read_events(table, recording)
     if table is None and labels.missing_from(events) and (beside := table_beside(recording)):
         listed = read_events(beside, recording)
         events = events if labels.missing_from(listed) else listed
@@ -108,6 +77,6 @@ def labelled_run(
     run = as_run(epochs + epocher.finish(), labels, (len(channels), len(epoching.times)))
     if (lost := len(events) - len(run.onsets)) > 0.02 * len(events):
         warn(
-            f"{recording.path.name}: {lost} of {len(events)} epochs lack EEG or a sure onset, and are left out."
+            f"{recording.path.name}: {lost} of {len(events)} epochs lack EEG or a sure onset, so are unused."
         )
     return run

@@ -1,0 +1,119 @@
+"""Inlets that give raw timestamps with their clock offset, and follow a sender that goes and returns."""
+
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from bci.acquisition.discovery import FoundStream, described
+from bci.core import lsl
+from bci.core.errors import BciError
+from bci.core.types import Array
+from bci.recording.streams import StreamHeader
+
+_CONNECT_S = 5.0
+_LSL_BUFFER_S = 60
+_LARGEST_PULL_S = 0.5
+_LOOK_EVERY_S = 0.1
+
+
+class SenderLost(Exception):
+    """The outlet has gone."""
+
+
+class Inlet:
+    """An open inlet. LSL's own smoothing stays off: it settles slowly, and cannot be replayed."""
+
+    def __init__(self, found: FoundStream, *, same_clock: bool = False) -> None:
+        pylsl = lsl.library()
+        self._errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
+        self._same_clock = same_clock
+        self.uid: str = found.info.uid()
+        found.header.check_size()
+        try:
+            buffer = _LSL_BUFFER_S if found.header.is_signal else 1000
+            self._inlet = pylsl.StreamInlet(found.info, max_buflen=buffer, recover=False)
+            self.header = StreamHeader.parse(self._inlet.info(_CONNECT_S).as_xml())
+            #: Added to a timestamp, this gives the time on this computer's clock.
+            self.offset: float = 0.0 if same_clock else self._inlet.time_correction(_CONNECT_S)
+            self._inlet.open_stream(_CONNECT_S)
+        except self._errors as error:
+            raise BciError(
+                f"The stream {found.header} was found, but does not answer. Restart its sender, and let "
+                "TCP and UDP ports 16571 to 16604 through the firewall."
+            ) from error
+        if self.header.is_signal:
+            rows = max(64, round(_LARGEST_PULL_S * self.header.rate))
+            self._scratch = np.empty((rows, self.header.channel_count), self.header.dtype)
+
+    def update_offset(self) -> None:
+        """Take liblsl's latest estimate, which it renews every few seconds by itself."""
+        try:
+            self.offset = 0.0 if self._same_clock else self._inlet.time_correction(0.0)
+        except self._errors:
+            return  # no new estimate; a pull tells if the sender has gone
+
+    def pull_samples(self) -> tuple[Array, Array]:
+        """What has arrived. The samples are valid until the next pull."""
+        try:
+            return self._inlet.pull_chunk(0.0, len(self._scratch), self._scratch, as_numpy=True)
+        except self._errors as error:
+            raise SenderLost from error
+
+    def pull_texts(self) -> list[tuple[str, float]]:
+        texts = []
+        try:
+            while (pulled := self._inlet.pull_sample(0.0))[0] is not None:
+                texts.append((str(pulled[0][0]), float(pulled[1])))
+        except UnicodeDecodeError:
+            pass  # not one of the presenter's
+        except self._errors as error:
+            if not texts:
+                raise SenderLost from error
+        return texts
+
+
+class Follower:
+    """Looks, on a thread of its own, for a stream to take the place of one that is silent or gone."""
+
+    def __init__(self, key: str, value: str, accepts: Callable[[StreamHeader], bool]) -> None:
+        self._query = (key, value)
+        self._accepts = accepts
+        self._thread: threading.Thread | None = None
+        self._found: Inlet | None = None
+        self._wanted = threading.Event()
+
+    def replacement(self, current: Inlet | None) -> Inlet | None:
+        """An open inlet for a stream other than `current`, once there is one. Never waits."""
+        if self._thread is not None and self._thread.is_alive():
+            return None
+        found, self._found = self._found, None
+        if found is None:
+            self._wanted.set()
+            uid = current.uid if current else None
+            self._thread = threading.Thread(target=self._look, args=(uid,), name="bci-follower", daemon=True)
+            self._thread.start()
+        return found
+
+    def cancel(self) -> None:
+        self._wanted.clear()
+        self._found = None
+
+    def _look(self, old_uid: str | None) -> None:
+        pylsl = lsl.library()
+        while self._wanted.is_set():
+            for found in described(pylsl.resolve_bypred(self._predicate(old_uid), 1, 5 * _LOOK_EVERY_S)):
+                if self._accepts(found.header):
+                    try:
+                        inlet = Inlet(found)
+                    except BciError:
+                        continue
+                    self._found = inlet if self._wanted.is_set() else None
+                    return
+            time.sleep(_LOOK_EVERY_S)
+
+    def _predicate(self, old_uid: str | None) -> str:
+        key, value = self._query
+        quote = '"' if "'" in value else "'"
+        return f"{key}={quote}{value}{quote} and uid!='{old_uid}'"

@@ -1,0 +1,139 @@
+"""The commands that look after the lab's set-up: streams, doctor and simulate."""
+
+from typing import Annotated
+
+from bci.cli import output
+from bci.cli.groups import with_groups
+from bci.cli.options import (
+    LibraryOption,
+    NetworkChoice,
+    NetworkOption,
+    SignalFlags,
+    VirtualFlags,
+    option,
+    typed_library,
+)
+from bci.cli.output import JsonFlag, SeedOption
+
+
+@with_groups
+def streams(
+    *,
+    network: NetworkOption = NetworkChoice.local,
+    wait: Annotated[float, option("--wait", "Seconds to look.", min=0.1, max=60)] = 1.5,
+    signal: SignalFlags,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the LSL streams, and check a moment of each EEG.
+
+    Example: bci streams --network lab
+    """
+    from dataclasses import asdict
+
+    from bci.acquisition.survey import NO_STREAMS, survey
+    from bci.core import lsl
+
+    lsl.configure(network.value)
+    reports = survey(signal.overrides(), wait)
+
+    def for_people() -> None:
+        if not reports:
+            output.say(NO_STREAMS)
+            return
+        rows = [
+            (
+                number,
+                r.name,
+                r.type,
+                r.amplifier,
+                r.channels,
+                f"{r.rate:g}" if r.rate else "",
+                r.host,
+                r.source_id,
+            )
+            for number, r in enumerate(reports, 1)
+        ]
+        output.show_table(("", "Name", "Type", "Amplifier", "Channels", "Hz", "Host", "Source id"), rows)
+        for number, report in enumerate(reports, 1):
+            for line in filter(None, (report.summary, *report.problems)):
+                output.say(f"{number}: {line}")
+
+    output.finish(as_json, {"streams": [asdict(report) for report in reports]}, for_people)
+
+
+def doctor(network: NetworkOption = NetworkChoice.local, as_json: JsonFlag = False) -> None:
+    """Check the installation, screen, sound, disk and amplifier.
+
+    Example: bci doctor
+    """
+    from dataclasses import asdict
+
+    from bci.session.doctor import examine
+
+    with output.progress_bars() as progress:
+        checks = examine(network.value, progress)
+    ready = all(check.status != "problem" for check in checks)
+
+    def for_people() -> None:
+        output.show_table(("Check", "Status", "Finding"), [(c.name, c.status, c.finding) for c in checks])
+        output.say(
+            "Ready for a participant."
+            if ready
+            else "Mend the problems before a visit. 'bci demo' needs none."
+        )
+
+    output.finish(as_json, {"ready": ready, "checks": [asdict(check) for check in checks]}, for_people)
+
+
+@with_groups
+def simulate(
+    *,
+    virtual: VirtualFlags,
+    library: LibraryOption = None,
+    target: Annotated[
+        str | None, option("--target", "What it keeps in mind in a retrieval.", "CATEGORY")
+    ] = None,
+    duration: Annotated[
+        float | None, option("--duration", "Seconds to run; by default until Ctrl-C.", min=0)
+    ] = None,
+    list_faults: Annotated[bool, option("--list-faults", "Show the faults that can be injected.")] = False,
+    seed: SeedOption = 0,
+    network: NetworkOption = NetworkChoice.local,
+    as_json: JsonFlag = False,
+) -> None:
+    """Put a virtual amplifier on LSL. Its listener hears any presenter.
+
+    Example: bci simulate --amplifier biosemi --target dog --fault restart@60
+    """
+    from contextlib import suppress
+
+    from bci.cli.terminal import terminal
+    from bci.core import lsl
+    from bci.core.errors import unknown
+    from bci.simulation.faults import FAULTS
+    from bci.simulation.process import ANY_QUERY, ListenerOptions, ListenerServer
+    from bci.sounds.library import open_library
+
+    if list_faults:
+        output.finish(
+            as_json, {"faults": FAULTS}, lambda: output.show_table(("Fault", "What happens"), FAULTS.items())
+        )
+        return
+    lsl.configure(network.value)
+    sounds = open_library(typed_library(library) or "animals")
+    if target is not None and target not in sounds.categories:
+        raise unknown("category", target, sounds.categories)
+    server = ListenerServer(ListenerOptions(simulation=virtual.simulation(seed), library=sounds.source))
+    if target is not None:
+        server.in_mind[ANY_QUERY] = target
+    header = server.header
+    with terminal(), suppress(KeyboardInterrupt):
+        output.tell(f"Sending simulated EEG as {header}. Ctrl-C ends it.")
+        server.serve(float("inf") if duration is None else duration)
+    payload = {
+        "name": header.name,
+        "source_id": header.source_id,
+        "channels": header.channel_count,
+        "rate": header.rate,
+    }
+    output.finish(as_json, payload, lambda: output.say("The virtual amplifier has stopped."))

@@ -1,0 +1,117 @@
+"""The commands on a recording's file: inspect and export."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bci.cli import output
+from bci.cli.groups import with_groups
+from bci.cli.options import SignalFlags, option
+from bci.cli.output import JsonFlag, OverwriteFlag
+from bci.core.errors import listing
+
+RecordingArgument = Annotated[Path, typer.Argument(metavar="RECORDING")]
+_MOST_LABELS = 40
+
+
+class ExportFormat(StrEnum):
+    bids = "bids"
+    fif = "fif"
+
+
+@with_groups
+def inspect(*, recording: RecordingArgument, signal: SignalFlags, as_json: JsonFlag = False) -> None:
+    """Show what a recording holds, and what is wrong with it.
+
+    Example: bci inspect run1.bdf
+    """
+    from bci.recording.model import median_sd
+    from bci.recording.readers import open_recording
+
+    opened = open_recording(recording, signal.overrides())
+    layout, counts = opened.layout, opened.event_counts()
+    spread = median_sd(opened.samples, layout)
+    session = next(iter(opened.logged("session")), {})
+    about = {
+        key: session[key] for key in ("job", "participant", "simulated", "seed", "versions") if key in session
+    }
+    notes = [
+        {"onset": note["time"] - opened.start, "text": note.get("text")} for note in opened.logged("note")
+    ]
+
+    def for_people() -> None:
+        output.say(
+            f"{opened.path}: {len(opened.times)} samples at {layout.rate:g} Hz ({opened.duration:.1f} s)"
+        )
+        if about:
+            output.say(
+                ", ".join(
+                    f"{key}: {value}" for key, value in about.items() if key != "versions" and value != ""
+                )
+            )
+        for kind in "eeg", "eog", "trigger", "misc":
+            if channels := layout.of_type(kind):
+                output.say(f"{len(channels)} {kind} channels: {listing((c.label for c in channels), 20)}")
+        if spread is not None:
+            output.say(f"Median SD: {spread:.1f} µV{'' if layout.referenced else ' (unreferenced)'}")
+        if counts:
+            commonest = sorted(counts.items(), key=lambda pair: -pair[1])[:_MOST_LABELS]
+            output.show_table(("Event", "Count"), [(label[:60], count) for label, count in commonest])
+        else:
+            output.say("No events.")
+        for note in notes:
+            output.say(f"Note at {note['onset']:.1f} s: {note['text']}")
+        for problem in opened.problems:
+            output.say(f"Check: {problem}")
+
+    payload = {
+        "rate": layout.rate,
+        "samples": len(opened.times),
+        "channels": [{"label": channel.label, "type": channel.type} for channel in layout.channels],
+        "events": counts,
+        "median_sd_uv": spread,
+        "referenced": layout.referenced,
+        "problems": opened.problems,
+        "session": about or None,
+        "notes": notes,
+    }
+    if as_json:
+        for problem in opened.problems:
+            output.tell(f"Warning: {problem}", "yellow")
+    output.finish(as_json, payload, for_people)
+
+
+@with_groups
+def export(
+    *,
+    recording: RecordingArgument,
+    to: Annotated[ExportFormat, option("--to", "The format.")],
+    out: Annotated[Path, option("--out", "The FIF file, or the root folder of the BIDS data set.", "PATH")],
+    subject: Annotated[
+        str | None, option("--subject", "BIDS: by default the participant, or 01.", "LABEL")
+    ] = None,
+    task: Annotated[str | None, option("--task", "BIDS: by default the protocol's name.", "LABEL")] = None,
+    run: Annotated[int | None, option("--run", "BIDS: the run's number.", min=1)] = None,
+    overwrite: OverwriteFlag = False,
+    signal: SignalFlags,
+    as_json: JsonFlag = False,
+) -> None:
+    """Hand a recording to other tools, as BIDS or FIF.
+
+    Example: bci export run1.xdf --to bids --out study --subject 01
+    """
+    from bci.session import export as job
+
+    path = job.export(
+        recording,
+        out,
+        to=to.value,
+        subject=subject,
+        task=task,
+        run=run,
+        overwrite=overwrite,
+        overrides=signal.overrides(),
+    )
+    output.finish(as_json, {"path": path, "format": to.value}, lambda: output.say(f"Wrote {path}"))

@@ -1,0 +1,172 @@
+"""The commands that rank sounds: demo, retrieve and replay."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bci.cli import output
+from bci.cli.groups import with_groups
+from bci.cli.options import (
+    FastFlag,
+    FolderOption,
+    HeadlessFlag,
+    LiveFlags,
+    NetworkChoice,
+    NetworkOption,
+    SignalFlags,
+    VirtualFlags,
+    option,
+    typed_library,
+)
+from bci.cli.output import JsonFlag, SeedOption
+
+CalibrationOption = Annotated[Path | None, option("--calibration", "The listener's calibration.", "FILE")]
+
+
+def demo(
+    headless: HeadlessFlag = False,
+    fast: FastFlag = False,
+    seed: SeedOption = 0,
+    out: FolderOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Calibrate, then retrieve, on the virtual listener.
+
+    Example: bci demo --fast --seed 3
+    """
+    from bci.cli import results
+    from bci.cli.terminal import terminal
+    from bci.core import lsl
+    from bci.session import demo as job
+
+    lsl.configure(isolated=True)
+    with terminal() as observer:
+        result = job.demo(fast=fast, silent=headless, seed=seed, out=out, observer=observer)
+
+    def for_people() -> None:
+        output.say(f"The virtual listener had '{result.target}' in mind.")
+        results.show_retrieval(result.retrieval)
+
+    payload = {
+        "target": result.target,
+        **results.retrieval_json(result.retrieval),
+        "auc": result.retrieval.auc,
+    }
+    output.finish(as_json, payload, for_people)
+
+
+@with_groups
+def retrieve(
+    *,
+    library: Annotated[
+        str, option("--library", "A folder of sounds, or the built-in set 'animals'.", "PATH")
+    ],
+    calibration: CalibrationOption = None,
+    presentations: Annotated[
+        int, option("--presentations", "The most sounds to play.", min=1, max=100_000)
+    ] = 300,
+    spacing: Annotated[float, option("--spacing", "Seconds from onset to onset.", min=0.25, max=10)] = 1.0,
+    threshold: Annotated[
+        float, option("--threshold", "The probability that decides.", min=0.5, max=1)
+    ] = 0.95,
+    target: Annotated[
+        str | None, option("--target", "What the virtual listener keeps in mind.", "CATEGORY")
+    ] = None,
+    seed: SeedOption = 0,
+    out: FolderOption = None,
+    live: LiveFlags,
+    signal: SignalFlags,
+    virtual: VirtualFlags,
+    as_json: JsonFlag = False,
+) -> None:
+    """Rank a library by what the listener has in mind.
+
+    Example: bci retrieve --library my-sounds --calibration calibrations/p01.npz
+    """
+    from bci.cli import results
+    from bci.cli.terminal import terminal
+    from bci.session import retrieve as job
+
+    settings = job.RetrievalSettings(
+        presentations=presentations, spacing_s=spacing, threshold=threshold, seed=seed
+    )
+    setup = live.setup(signal, virtual, seed)
+    with terminal() as observer:
+        result = job.retrieve(
+            typed_library(library) or library,
+            calibration,
+            settings=settings,
+            setup=setup,
+            target=target,
+            out=out,
+            observer=observer,
+        )
+    payload = results.retrieval_json(result) | ({"auc": result.auc} if live.simulate else {})
+    output.finish(as_json, payload, lambda: results.show_retrieval(result))
+
+
+@with_groups
+def replay(
+    *,
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING")],
+    calibration: CalibrationOption = None,
+    events: Annotated[
+        Path | None, option("--events", "The stimuli: onset, trial_type, item, query.", "TSV")
+    ] = None,
+    speed: Annotated[
+        float | None, option("--speed", "1 is real time. By default it does not wait.", "X")
+    ] = None,
+    through_lsl: Annotated[
+        bool, option("--lsl", "Send it through real outlets. Alone, this only streams.")
+    ] = False,
+    network: NetworkOption = NetworkChoice.local,
+    signal: SignalFlags,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a recording through the online pipeline.
+
+    Example: bci replay test.vhdr --calibration p01.npz --events test_events.tsv
+    """
+    from bci.cli import results
+    from bci.cli.terminal import terminal
+    from bci.core import lsl
+    from bci.core.errors import BciError
+    from bci.session import replay as job
+    from bci.session.scoring import epoch_json
+
+    if calibration is None and not through_lsl:
+        raise BciError("Give --calibration FILE to score the recording, or --lsl to only stream it.")
+    lsl.configure(network.value)
+    overrides = signal.overrides()
+    with terminal() as observer:
+        if calibration is None:
+            pace = 1.0 if speed is None else speed
+            job.stream_recording(recording, events=events, speed=pace, overrides=overrides, observer=observer)
+            output.finish(
+                as_json, {"epochs": [], "rankings": {}}, lambda: output.say("The recording has ended.")
+            )
+            return
+        result = job.replay(
+            recording,
+            calibration,
+            events=events,
+            speed=speed,
+            through_lsl=through_lsl,
+            overrides=overrides,
+            observer=observer,
+        )
+
+    def for_people() -> None:
+        for query, ranking in result.rankings.items():
+            results.show_ranking(ranking, f"Query {query}:", top=10 if len(result.rankings) == 1 else 3)
+        results.show_epoch_counts(result.epochs)
+        if result.auc is not None:
+            output.say(f"Single-trial AUC: {result.auc:.3f}")
+
+    payload = {
+        "epochs": [epoch_json(epoch) for epoch in result.epochs],
+        "rankings": {query: results.ranking_json(ranking) for query, ranking in result.rankings.items()},
+        "auc": result.auc,
+    }
+    output.finish(as_json, payload, for_people)

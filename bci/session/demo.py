@@ -1,0 +1,48 @@
+"""The demo: calibrate the virtual listener, then find the category that it has in mind."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bci.presentation.devices import has_sound
+from bci.presentation.options import PresenterOptions
+from bci.session.observer import Observer
+from bci.session.retrieve import RetrievalResult, RetrievalSettings, retrieve
+from bci.session.setup import Setup
+from bci.simulation.amplifier import Simulation
+from bci.sounds.library import open_library
+
+# Twenty rounds of the eight animals: two minutes at most.
+_PRESENTATIONS = 160
+_SPACING_S = 0.75
+
+
+@dataclass(frozen=True)
+class DemoResult:
+    target: str
+    retrieval: RetrievalResult
+
+
+def demo(
+    *,
+    fast: bool = False,
+    silent: bool = False,
+    seed: int = 0,
+    out: Path | str | None = None,
+    observer: Observer | None = None,
+) -> DemoResult:
+    """Everything here is simulated. `fast` drops real time and LSL, and changes nothing else."""
+    observer = observer or Observer()
+    library = open_library("animals")
+    target = library.categories[np.random.default_rng(seed).integers(len(library.categories))]
+    if not (silent or fast or has_sound()):
+        observer.tell("There is no sound card, so the demo runs silently.")
+        silent = True
+    observer.tell(f"The virtual listener will keep '{target}' in mind. The engine is not told.")
+    presenter = PresenterOptions(window=False, silent=silent or fast)
+    setup = Setup(presenter=presenter, participant="demo", simulation=Simulation(seed=seed), fast=fast)
+    settings = RetrievalSettings(presentations=_PRESENTATIONS, spacing_s=_SPACING_S, seed=seed)
+    return DemoResult(
+        target, retrieve(library, settings=settings, setup=setup, target=target, out=out, observer=observer)
+    )

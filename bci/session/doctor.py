@@ -1,0 +1,148 @@
+"""Checks that this computer is ready for a participant."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from typing import Literal
+
+from bci.acquisition.survey import NO_STREAMS, survey
+from bci.core import lsl
+from bci.core.errors import BciError, listing
+from bci.core.files import home
+from bci.core.types import Progress, no_progress
+from bci.presentation import devices
+from bci.presentation.rig import stored_timing
+
+Status = Literal["ok", "warning", "problem"]
+_Finding = tuple[Status, str]
+
+_PACKAGES = (
+    "rsap-bci",
+    "psychopy-lib",
+    "psychtoolbox",
+    "sounddevice",
+    "pylsl",
+    "mne",
+    "PyQt5",
+    "scikit-learn",
+)
+_ENOUGH_DISK_GB = 5
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    status: Status
+    finding: str
+
+
+def _packages() -> _Finding:
+    try:
+        versions = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    except PackageNotFoundError as error:
+        return "problem", f"{error.name} is not installed. Install rsap-bci again."
+    return "ok", f"Python {sys.version.split()[0]}, {versions}"
+
+
+def _lsl() -> _Finding:
+    outlet = lsl.TextOutlet("keys", "doctor")
+    found = lsl.library().resolve_byprop("source_id", lsl.source_id("keys", "doctor"), 1, 3.0)
+    del outlet
+    if not found:
+        return "problem", "LSL cannot find its own stream. Let ports 16571 to 16604 through the firewall."
+    return "ok", f"liblsl {lsl.library().library_version() / 100:.2f} finds its own stream."
+
+
+def _participant_screen() -> _Finding:
+    if devices.has_display():
+        return "ok", "The participant's window can open."
+    return "problem", "No OpenGL window can open. Connect a screen, or pass --headless for sound alone."
+
+
+def _dashboard() -> _Finding:
+    probe = "from PyQt5.QtWidgets import QApplication; QApplication([])"  # Qt aborts where it cannot start
+    if subprocess.run([sys.executable, "-c", probe], capture_output=True, check=False).returncode == 0:
+        return "ok", "Qt can open the dashboard."
+    hint = (
+        " On Debian, Qt needs libxcb-icccm4, libxcb-keysyms1 and libxcb-xinerama0."
+        if sys.platform == "linux"
+        else ""
+    )
+    return "warning", f"The dashboard cannot open, so sessions run in the terminal.{hint}"
+
+
+def _sound() -> _Finding:
+    if found := devices.output_devices():
+        return "ok", listing(f"'{device.name}'{' (default)' if device.default else ''}" for device in found)
+    return "problem", "No sound output was found. Connect one; on Debian, also install libportaudio2."
+
+
+def _audio_timing() -> _Finding:
+    stored = [
+        stored_timing(device.name, way)
+        for device in devices.output_devices()
+        for way in ("ptb", "sounddevice")
+    ]
+    if measured := [
+        f"'{t.device}' by {t.output}: {t.latency_ms:.1f} ms, SD {t.jitter_sd_ms:.2f}" for t in stored if t
+    ]:
+        return "ok", f"Latency of {listing(measured)}."
+    return "warning", "The audio latency has not been measured. Connect a loopback cable, and run: bci timing"
+
+
+def _disk() -> _Finding:
+    folder = home("recordings").resolve()
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        return "problem", f"Cannot write in {existing}: {error.strerror}. Set BCI_HOME, or pass --out."
+    free_gb = shutil.disk_usage(existing).free / 2**30
+    if free_gb < _ENOUGH_DISK_GB:
+        return (
+            "warning",
+            f"Only {free_gb:.1f} GB is free for {folder}. An hour of 64 channels at 2048 Hz takes 2 GB.",
+        )
+    return "ok", f"{free_gb:.0f} GB is free for {folder}."
+
+
+def _amplifier() -> _Finding:
+    streams = [report for report in survey() if report.is_eeg]
+    if not streams:
+        return "problem", NO_STREAMS.replace("LSL stream", "EEG stream")
+    lines = [
+        " ".join(filter(None, (f"'{r.name}' at {r.rate:g} Hz.", r.summary, *r.problems))) for r in streams
+    ]
+    if not any(report.true_rate for report in streams):
+        return "problem", "\n".join(lines)
+    return "warning" if any(report.problems for report in streams) else "ok", "\n".join(lines)
+
+
+_CHECKS: dict[str, Callable[[], _Finding]] = {
+    "Packages": _packages,
+    "LSL": _lsl,
+    "Screen": _participant_screen,
+    "Dashboard": _dashboard,
+    "Sound": _sound,
+    "Timing": _audio_timing,
+    "Disk": _disk,
+    "Amplifier": _amplifier,
+}
+
+
+def examine(network: lsl.Network = "local", progress: Progress = no_progress) -> list[Check]:
+    checks = []
+    for index, (name, check) in enumerate(_CHECKS.items()):
+        progress("Checking", index, len(_CHECKS))
+        try:
+            if check in (_lsl, _amplifier):
+                lsl.configure(network)
+            checks.append(Check(name, *check()))
+        except (BciError, OSError, RuntimeError, ImportError) as error:
+            checks.append(Check(name, "problem", str(error)))
+    progress("Checking", len(_CHECKS), len(_CHECKS))
+    return checks

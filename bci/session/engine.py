@@ -1,0 +1,175 @@
+"""The session: it feeds a job from a rig, records, obeys the operator, and publishes snapshots."""
+
+import platform
+import queue
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+
+from bci.core import messages
+from bci.recording.model import Batch
+from bci.session.job import Job
+from bci.session.monitor import SignalMonitor, StreamMeter
+from bci.session.observer import Observer
+from bci.session.rig import Rig
+from bci.session.snapshot import Snapshot, State, StreamHealth
+from bci.session.supervisor import Supervisor
+
+#: Recording goes on for this long after the last sound, so that its epoch is whole.
+_TAIL_S = 1.5
+_FRAME_S = 1 / 45
+_GLANCE_S = 0.25
+_PACKAGES = ("rsap-bci", "numpy", "scipy", "scikit-learn", "pylsl", "psychopy-lib")
+
+
+class Session:
+    """`run` does the work. The controls, and `snapshot`, are safe to use from any thread."""
+
+    def __init__(
+        self, rig: Rig, job: Job, observer: Observer, recording: Path | None = None, participant: str = ""
+    ) -> None:
+        self.rig, self.job, self.observer = rig, job, observer
+        self.layout = rig.profile.layout
+        self.supervisor = Supervisor(rig, job, observer)
+        self.bad_channels: frozenset[str] = frozenset()
+        #: The timestamp of the first sample, once there is one.
+        self.start: float | None = None
+        #: Whether it ended before its job did.
+        self.stopped = False
+        self._recording, self._participant = recording, participant
+        self._requests: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        self._delay_s: float | None = None
+        self._end_at: float | None = None
+        self._published_at = 0.0
+        self.forget_signal()
+        self.snapshot = self._take_snapshot("starting")
+
+    def pause(self) -> None:
+        self.request(self.supervisor.pause)
+
+    def resume(self) -> None:
+        self.request(self.supervisor.resume)
+
+    def stop(self) -> None:
+        """End early. What was recorded and scored so far is kept."""
+        self.stopped = True
+
+    def note(self, text: str) -> None:
+        """Put a timestamped note in the recording."""
+        self.request(lambda: self.rig.log({"kind": "note", "text": text}))
+
+    def preview(self, item: str) -> None:
+        """Play one sound, as soon as that disturbs no sequence."""
+        self.request(lambda: self.rig.send(messages.Preview(item=item)))
+
+    def mark_bad(self, label: str, bad: bool = True) -> None:
+        def mark() -> None:
+            self.bad_channels = self.bad_channels | {label} if bad else self.bad_channels - {label}
+            self.rig.log({"kind": "bad_channels", "labels": sorted(self.bad_channels)})
+
+        self.request(mark)
+
+    def request(self, action: Callable[[], object]) -> None:
+        """Have `action` done on the session's thread, between two batches."""
+        self._requests.put(action)
+
+    def forget_signal(self) -> None:
+        """Begin the traces and the stream's figures anew, as after a seek."""
+        self._meter = StreamMeter(self.layout.rate)
+        self._monitor = SignalMonitor(self.layout) if self.observer.watches_signals else None
+
+    def run(self) -> None:
+        """Run the job to its end, and close the rig. Ctrl-C is a stop."""
+        try:
+            self._begin()
+            try:
+                self._loop()
+            except KeyboardInterrupt:
+                self.stopped = True
+                self.rig.send(messages.Stop())
+            self._take(self.rig.drain())
+            self.job.finish()
+            self.rig.log({"kind": "end", "complete": self.job.done})
+        finally:
+            self.rig.close()
+        self.supervisor.check_disk()
+        self._publish("finished")
+
+    def _begin(self) -> None:
+        self.job.open(self)
+        if self._recording is not None:
+            self.rig.record(self._recording)
+            self.rig.log(
+                {
+                    "kind": "session",
+                    "job": self.job.name,
+                    "participant": self._participant,
+                    "simulated": self.rig.simulated,
+                    "versions": {"python": platform.python_version(), **{p: version(p) for p in _PACKAGES}},
+                    "profile": asdict(self.rig.profile),
+                    **self.job.settings(),
+                }
+            )
+            self.observer.tell(f"Recording {self.rig.header} to {self._recording}")
+        for note in self.rig.profile.notes:
+            self.observer.tell(f"Note: {note}")
+        self.observer.attach(self)
+
+    def _loop(self) -> None:
+        while not self._is_over():
+            while not self._requests.empty():
+                self._requests.get()()
+            if self._end_at is None:
+                self.supervisor.check()
+            if (batch := self.rig.poll(self.job.due)) is None:
+                return
+            self._take(batch)
+            if time.monotonic() - self._published_at >= (_FRAME_S if self._monitor else _GLANCE_S):
+                self._publish(self.supervisor.state)
+
+    def _is_over(self) -> bool:
+        self.stopped = self.stopped or self.supervisor.gave_up
+        if self.rig.fingerprint is None:
+            return self.stopped
+        if self._end_at is None and (self.stopped or self.job.done):
+            self.rig.send(messages.Stop())
+            self._end_at = self.rig.now() + _TAIL_S
+        return self._end_at is not None and self.rig.now() >= self._end_at
+
+    def _take(self, batch: Batch) -> None:
+        if len(batch.times):
+            self.start = float(batch.times[0]) if self.start is None else self.start
+            self._delay_s = self.rig.now() - float(batch.times[-1])
+        for event in batch.events:
+            if event.marker is not None:
+                self.supervisor.hear(event.marker)
+        self.job.take(batch)
+        self._meter.push(batch)
+        if self._monitor is not None:
+            self._monitor.push(batch)
+
+    def _publish(self, state: State) -> None:
+        self._published_at = time.monotonic()
+        self.snapshot = self._take_snapshot(state)
+        self.observer.update(self.snapshot)
+
+    def _take_snapshot(self, state: State) -> Snapshot:
+        meter, opened = self._meter, state != "starting"
+        return Snapshot(
+            job=self.job.name,
+            state=state,
+            simulated=self.rig.simulated,
+            elapsed_s=meter.samples / self.layout.rate,
+            stream=StreamHealth(
+                self.rig.header.name, meter.true_rate, meter.gaps, self._delay_s, self.rig.stalled
+            ),
+            recording=self.supervisor.recording_status(),
+            alarms=self.supervisor.alarms,
+            audio_faults=self.supervisor.audio_faults,
+            bad_channels=self.bad_channels,
+            progress=self.job.progress() if opened else None,
+            signal=self._monitor.window() if self._monitor else None,
+            view=self.job.view() if opened else None,
+        )

@@ -1,0 +1,122 @@
+"""Writes a recording as FIF, or into a BIDS data set."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from bci.core.errors import BciError, unknown, warn
+from bci.core.files import atomic_write
+from bci.core.tables import write_table
+from bci.recording.model import Event, Recording
+from bci.recording.overrides import Overrides
+from bci.recording.readers import open_recording
+from bci.session.labelled import own_events
+
+_FIF_LIMIT_BYTES = 2 * 2**30 - 2**27
+_MARKER_COLUMNS = ("item", "query", "category", "block", "trial", "key", "answer", "fault")
+
+
+def export(
+    recording: Recording | Path | str,
+    out: Path | str,
+    *,
+    to: Literal["bids", "fif"],
+    subject: str | None = None,
+    task: str | None = None,
+    run: int | None = None,
+    overwrite: bool = False,
+    overrides: Overrides | None = None,
+) -> Path:
+    """Returns the file that holds the signal. `subject`, `task` and `run` name it within a BIDS data set."""
+    from bci.recording.to_mne import event_rows, to_raw
+
+    if to not in ("bids", "fif"):
+        raise unknown("export format", to, ("bids", "fif"))
+    if not isinstance(recording, Recording):
+        recording = open_recording(recording, overrides)
+    for problem in recording.problems:
+        warn(f"{recording.path.name}: {problem}")
+    events = own_events(recording)
+    rows = event_rows(recording, events)
+    if unplaced := int(np.isnan(rows).sum()):
+        warn(f"{unplaced} events lie in a gap or outside the EEG, and are left out.")
+    raw = to_raw(recording, events)
+    if to == "fif":
+        return _write_fif(raw, Path(out), overwrite)
+    session = next(iter(recording.logged("session")), {})
+    task = task or session.get("protocol", {}).get("name") or session.get("job") or "rsap"
+    entities = {
+        "subject": _bids_label(subject or session.get("participant") or "01"),
+        "task": _bids_label(task),
+        "run": run,
+    }
+    path = _write_bids(raw, Path(out), entities, overwrite)
+    _add_marker_columns(path, events, rows)
+    return path
+
+
+def _write_fif(raw: Any, path: Path, overwrite: bool) -> Path:
+    if not path.name.endswith((".fif", ".fif.gz")):
+        raise BciError(
+            f"The name of a FIF file must end in .fif. Try --out {path.with_suffix('').name}_raw.fif"
+        )
+    if (
+        4 * raw.n_times * len(raw.ch_names) > _FIF_LIMIT_BYTES
+    ):  # MNE splits it into files that name each other
+        if path.exists() and not overwrite:
+            raise BciError(f"{path} already exists. Choose another name, or pass --overwrite.")
+        raw.save(path, overwrite=overwrite, verbose="ERROR")
+        return path
+    with atomic_write(path, overwrite=overwrite) as partial:
+        raw.save(partial, verbose="ERROR")
+    return path
+
+
+def _bids_label(text: str) -> str:
+    if not (label := re.sub(r"[^A-Za-z0-9]", "", text.removeprefix("sub-"))):
+        raise BciError(
+            f"'{text}' cannot be a BIDS label, which needs plain letters or digits. Give --subject or --task."
+        )
+    return label
+
+
+def _write_bids(raw: Any, root: Path, entities: dict[str, Any], overwrite: bool) -> Path:
+    import mne_bids
+
+    if root.exists() and not root.is_dir():
+        raise BciError(f"{root} is a file. Give the root folder of the BIDS data set.")
+    place = mne_bids.BIDSPath(root=root, datatype="eeg", suffix="eeg", extension=".vhdr", **entities)
+    if place.fpath.exists() and not overwrite:
+        raise BciError(f"{place.fpath} already exists. Give another --subject or --run, or pass --overwrite.")
+    if not {"eeg"} & set(raw.get_channel_types()):
+        raise BciError("A BIDS EEG data set needs an EEG channel. Say which they are with --channels TABLE.")
+    try:
+        mne_bids.write_raw_bids(
+            raw, place, format="BrainVision", allow_preload=True, overwrite=True, verbose="ERROR"
+        )
+    except (OSError, ValueError) as error:
+        raise BciError(f"Cannot write the BIDS data set in {root}: {error}") from error
+    return Path(place.fpath)
+
+
+def _add_marker_columns(signal: Path, events: Sequence[Event], rows: np.ndarray) -> None:
+    """Add what this program's markers tell to the events table, so that it can be replayed and analysed."""
+    path = signal.with_name(signal.name.replace("_eeg.vhdr", "_events.tsv"))
+    markers: dict[tuple[int, str], list[Any]] = {}
+    for event, row in zip(events, rows, strict=True):
+        if event.marker is not None and np.isfinite(row):
+            markers.setdefault((round(row), event.label), []).append(event.marker)
+    if not markers:
+        return
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        table = list(csv.DictReader(file, delimiter="\t"))
+    extended = []
+    for entry in table:
+        alike = markers.get((int(entry["sample"]), entry["trial_type"]))
+        marker = alike.pop(0) if alike else None
+        extended.append([*entry.values(), *(getattr(marker, column, None) for column in _MARKER_COLUMNS)])
+    write_table(path, [*table[0], *_MARKER_COLUMNS], extended, overwrite=True)

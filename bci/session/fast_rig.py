@@ -1,0 +1,78 @@
+"""The presenter and the virtual listener in this process, on a simulated clock."""
+
+import math
+from dataclasses import replace
+
+from bci.acquisition.thread import STALL_S
+from bci.core.messages import Command, Marker
+from bci.presentation.presenter import silent_presenter
+from bci.recording.model import Batch, Event
+from bci.recording.overrides import Overrides
+from bci.recording.profiles import Converter, profile_of
+from bci.recording.xdf_format import EEG_STREAM, MARKER_STREAM
+from bci.session.rig import Rig
+from bci.simulation.amplifier import DELAY_S, Simulation, VirtualAmplifier
+from bci.sounds.catalogue import Library
+
+_START = 1000.0
+_CHUNK_S = 0.05
+
+
+class FastRig(Rig):
+    simulated = True
+    real_time = False
+
+    def __init__(self, simulation: Simulation, library: Library, overrides: Overrides) -> None:
+        self._amplifier = VirtualAmplifier(simulation, library, _START)
+        self.header = self._amplifier.header
+        self.profile = profile_of(self.header, overrides)
+        self.fingerprint = library.fingerprint
+        self._converter = Converter(self.profile)
+        self._presenter = silent_presenter(library, self._hear)
+        self._now = self._read_at = self._heard_at = _START
+        self._longest_step_s = 0.1 if simulation.faults else 1.0  # a fault is to be noticed as it is live
+        self._events: list[Event] = []
+
+    def now(self) -> float:
+        return self._now
+
+    @property
+    def stalled(self) -> bool:
+        return self._read_at - self._heard_at > STALL_S
+
+    def send(self, command: Command) -> None:
+        self._presenter.handle(command)
+
+    def attend(self, query: str, category: str) -> None:
+        self._amplifier.listener.behaviour.attend(query, category)
+
+    def poll(self, due: float) -> Batch:
+        ready = due + DELAY_S + _CHUNK_S if math.isfinite(due) else math.inf
+        read_at = max(min(ready, self._read_at + self._longest_step_s), self._read_at + _CHUNK_S)
+        while (wanted := self._presenter.tick(self._now)) <= read_at and not self._events:
+            self._now = max(wanted, self._now + 1e-6)
+        if self._events:  # the session may want to answer them before time goes on
+            events, self._events = self._events, []
+            return replace(self.nothing(), events=events)
+        self._now = self._read_at = max(self._now, read_at)
+        output = self._amplifier.read(self._now)
+        if len(output.stamps):
+            self._heard_at = self._now
+            if self.writer is not None:
+                self.writer.eeg(output.raw, output.stamps)
+        samples, codes = self._converter.convert(output.raw)
+        return Batch(samples, output.stamps, None if codes is None else codes > 0)
+
+    def close(self) -> None:
+        if self.writer is not None:
+            for stream in EEG_STREAM, MARKER_STREAM:  # there is one clock, and readers like to be told so
+                self.writer.clock_offset(stream, self._now, 0.0)
+        super().close()
+
+    def _hear(self, marker: Marker, time: float) -> None:
+        text = marker.encode()
+        if self.writer is not None:
+            self.writer.marker(text, time)
+        self._events.append(Event.from_text(text, time))
+        for key, pressed in self._amplifier.hear(marker, time):
+            self._presenter.press(key, pressed)

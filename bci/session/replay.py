@@ -1,0 +1,188 @@
+"""Runs a recording through the online pipeline."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bci.core import lsl
+from bci.core.errors import BciError
+from bci.decoding.calibration import Calibration
+from bci.paradigms.steps import ASIDES
+from bci.recording.events import Labels, describe_labels, read_events, table_beside
+from bci.recording.model import Batch, Event, Recording
+from bci.recording.overrides import Overrides
+from bci.recording.readers import clock_mismatch, read_recording
+from bci.retrieval.ranking import Ranked
+from bci.session.engine import Session
+from bci.session.job import Job
+from bci.session.labelled import own_events
+from bci.session.observer import Observer
+from bci.session.replay_rig import LslReplayRig, LslSender, ReplayRig
+from bci.session.retrieve import rankings_of
+from bci.session.scoring import ScoredEpoch, Scoring, realised_auc
+from bci.session.snapshot import JobProgress, RetrievalView
+
+_TOP = 50
+_LINGER_S = 0.5
+
+
+@dataclass(frozen=True)
+class ReplayResult:
+    epochs: list[ScoredEpoch]
+    rankings: dict[str, list[Ranked]]
+    #: Where the stimuli are labelled.
+    auc: float | None = None
+
+
+def _labels_of(calibration: Calibration) -> Labels:
+    """Those that the calibration was fitted with, and the plain words unless it used them otherwise."""
+    fitted = Labels(tuple(calibration.target_labels), tuple(calibration.nontarget_labels))
+    plain = [() if fitted.kind(word) else (word,) for word in ("target", "nontarget")]
+    return Labels(fitted.target + plain[0], fitted.nontarget + plain[1])
+
+
+def find_stimuli(recording: Recording, labels: Labels, table: Path | None) -> list[Event]:
+    """From the table, else from this program's own markers, else by the calibration's labels."""
+    if table is not None:
+        events = read_events(table, recording)
+        return [
+            event for event in events if event.item or not event.label or labels.kind(event.label)
+        ] or events
+    if mismatch := clock_mismatch(recording):
+        raise BciError(f"{recording.path}: {mismatch}")
+    events = own_events(recording)
+    stimuli = [event for event in events if event.is_own_stimulus and event.label not in ASIDES]
+    if stimuli := stimuli or [event for event in events if labels.kind(event.label)]:
+        return stimuli
+    if beside := table_beside(recording):
+        return find_stimuli(recording, labels, beside)
+    raise BciError(
+        f"{recording.path} has no event labelled as in the calibration "
+        f"({', '.join(labels.target + labels.nontarget)}). Its labels are: {describe_labels(events)}. "
+        "List the stimuli in a table, and give it with --events."
+    )
+
+
+class ReplayJob(Job):
+    name = "replay"
+
+    def __init__(
+        self, recording: Recording, calibration: Calibration, labels: Labels, source: ReplayRig
+    ) -> None:
+        self.recording, self._calibration, self._labels, self._source = recording, calibration, labels, source
+        self._marked = {
+            round(entry["onset"], 3): entry["bad"] for entry in recording.logged("score") if entry.get("bad")
+        }
+        self._view: tuple[int, RetrievalView | None] = (0, None)
+
+    def open(self, session: Session) -> None:
+        super().open(session)
+        self._begin_scoring()
+
+    def _begin_scoring(self) -> None:
+        def bad_channels(onset: float) -> Sequence[str]:
+            return [*self._marked.get(round(onset, 3), ()), *self.session.bad_channels]
+
+        self.scoring = Scoring(self._calibration, self.session.layout, self._labels, bad_channels)
+
+    def seek(self, seconds: float) -> None:
+        """Go to a time in the recording. Scores depend on all before them, so going back starts anew."""
+
+        def go() -> None:
+            if seconds < self._source.position_s or self._source.at_end:
+                self._source.rewind()
+                self.session.forget_signal()
+                self._begin_scoring()
+            self._source.skip_to(seconds)
+
+        self.session.request(go)
+
+    def set_speed(self, speed: float | None) -> None:
+        self._source.speed = speed
+
+    def take(self, batch: Batch) -> None:
+        for stimulus in batch.events:
+            self.scoring.add(stimulus)
+        self.scoring.push(batch)
+        self.done = self._source.at_end
+
+    def finish(self) -> None:
+        self.scoring.finish()
+
+    def progress(self) -> JobProgress:
+        position, duration = self._source.position_s, self.recording.duration
+        return JobProgress(
+            round(position), round(duration), (duration - position) / (self._source.speed or 100)
+        )
+
+    def view(self) -> RetrievalView | None:
+        epochs = self.scoring.epochs
+        if self.session.observer.watches_signals and len(epochs) != self._view[0]:
+            query = epochs[-1].query if epochs else None
+            ranking = rankings_of(self.recording, epochs).get(query or "", [])
+            self._view = len(epochs), RetrievalView(query or "", tuple(ranking[:_TOP]), {}, None)
+        return self._view[1]
+
+
+def _check_speed(speed: float | None) -> None:
+    if speed is not None and not speed > 0:
+        raise BciError(f"The speed must be above 0, not {speed:g}. 1 is real time.")
+
+
+def replay(
+    recording: Recording | Path | str,
+    calibration: Calibration | Path | str,
+    *,
+    events: Path | str | None = None,
+    speed: float | None = None,
+    through_lsl: bool = False,
+    hold_at_end: bool = False,
+    overrides: Overrides | None = None,
+    observer: Observer | None = None,
+) -> ReplayResult:
+    """Score a recording as a live session would, as fast as possible unless a `speed` is given."""
+    _check_speed(speed)
+    if not isinstance(calibration, Calibration):
+        calibration = Calibration.load(Path(calibration))
+    if not isinstance(recording, Recording):
+        recording = read_recording(recording, overrides)
+    recording.layout.columns(calibration.layout.channels)
+    labels = _labels_of(calibration)
+    source = ReplayRig(
+        recording, find_stimuli(recording, labels, None if events is None else Path(events)), speed
+    )
+    source.hold_at_end = hold_at_end
+    job = ReplayJob(recording, calibration, labels, source)
+    Session(LslReplayRig(source, recording) if through_lsl else source, job, observer or Observer()).run()
+    epochs = job.scoring.epochs
+    return ReplayResult(epochs, rankings_of(recording, epochs), realised_auc(epochs))
+
+
+def stream_recording(
+    recording: Recording | Path | str,
+    *,
+    events: Path | str | None = None,
+    speed: float = 1.0,
+    network: lsl.Network = "local",
+    overrides: Overrides | None = None,
+    observer: Observer | None = None,
+) -> None:
+    """Send a recording's EEG and markers on LSL, for other programs to receive."""
+    _check_speed(speed)
+    observer = observer or Observer()
+    if not isinstance(recording, Recording):
+        recording = read_recording(recording, overrides)
+    lsl.configure(network)
+    source = ReplayRig(
+        recording, recording.events if events is None else read_events(Path(events), recording), speed
+    )
+    sender = LslSender(source, recording)
+    observer.tell(
+        f"Streaming {recording.duration:.0f} s as {sender.header}, with its markers as 'bci-markers'."
+    )
+    sender.await_audience()
+    while (batch := source.poll(0.0)) is not None:
+        sender.send(batch, as_stimuli=False)
+        observer.progress("Streaming", int(source.position_s), int(recording.duration))
+    time.sleep(_LINGER_S)  # an outlet that closes drops what it has not sent yet

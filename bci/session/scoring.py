@@ -1,0 +1,93 @@
+"""The online pipeline, from samples and stimuli to scores. Live sessions and replays both use it."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bci.core.channels import Layout
+from bci.decoding import significance
+from bci.decoding.calibration import Calibration, Score
+from bci.preprocessing.epochs import Epoch, Epocher
+from bci.recording.events import Kind, Labels
+from bci.recording.model import Batch, Event
+
+
+@dataclass(frozen=True)
+class ScoredEpoch:
+    onset: float  #: in seconds from the first sample
+    item: str | None
+    label: Kind | None
+    score: float | None  #: a log-likelihood ratio
+    reason: str | None = None  #: why there is no score
+    query: str | None = None
+
+
+class Scoring:
+    """`bad_channels` tells which channels the operator had marked when the epoch at an onset was scored."""
+
+    def __init__(
+        self,
+        calibration: Calibration,
+        layout: Layout,
+        labels: Labels | None = None,
+        bad_channels: Callable[[float], Collection[str]] = lambda onset: (),
+    ) -> None:
+        self._epocher: Epocher[Event] = Epocher(layout, calibration.layout.channels, calibration.epoching)
+        self._scorer = calibration.scorer(layout.referenced)
+        self._labels = labels
+        self._bad_channels = bad_channels
+        self._start: float | None = None
+        self.epochs: list[ScoredEpoch] = []
+        #: What the decoder raised on the last epoch, if it did.
+        self.failure: Exception | None = None
+
+    @property
+    def due(self) -> float:
+        return self._epocher.due
+
+    def add(self, stimulus: Event) -> None:
+        self._epocher.add(stimulus.time, stimulus)
+
+    def push(self, batch: Batch) -> list[ScoredEpoch]:
+        """The epochs that the batch's samples complete."""
+        if self._start is None and len(batch.times):
+            self._start = float(batch.times[0])
+        return [
+            self._score(epoch) for epoch in self._epocher.push(batch.samples, batch.times, batch.triggers)
+        ]
+
+    def finish(self) -> list[ScoredEpoch]:
+        return [self._score(epoch) for epoch in self._epocher.finish()]
+
+    def _score(self, epoch: Epoch[Event]) -> ScoredEpoch:
+        stimulus = epoch.tag
+        onset = stimulus.time - (self._start or 0.0)
+        if stimulus.marker is not None and stimulus.marker.fault:
+            score = Score(None, f"the sound's onset is unsure ({stimulus.marker.fault})")
+        elif epoch.data is None:
+            score = Score(None, epoch.reason)
+        else:
+            try:
+                score, self.failure = self._scorer.score(epoch.data, self._bad_channels(onset)), None
+            except Exception as error:  # one epoch must not cost the rest of the session
+                score, self.failure = Score(None, f"the decoder failed: {error!r}"), error
+        label = self._labels.kind(stimulus.label) if self._labels else None
+        self.epochs.append(
+            ScoredEpoch(onset, stimulus.item, label, score.value, score.reason, stimulus.query)
+        )
+        return self.epochs[-1]
+
+
+def realised_auc(epochs: Sequence[ScoredEpoch]) -> float | None:
+    """Of the epochs that have a score and a label; None unless both kinds are among them."""
+    known = [epoch for epoch in epochs if epoch.score is not None and epoch.label is not None]
+    is_target = np.array([epoch.label == "target" for epoch in known], bool)
+    if is_target.all() or not is_target.any():
+        return None
+    return significance.auc(np.array([epoch.score for epoch in known]), is_target)
+
+
+def epoch_json(epoch: ScoredEpoch) -> Mapping[str, object]:
+    entry = {"onset": epoch.onset, "item": epoch.item, "label": epoch.label, "score": epoch.score}
+    return entry | {key: value for key, value in (("reason", epoch.reason), ("query", epoch.query)) if value}

@@ -1,0 +1,82 @@
+"""An immutable picture of a session. Views read nothing else, so they cannot hold the session up."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from bci.core.channels import Layout
+from bci.core.types import Array
+from bci.decoding.report import CalibrationReport
+from bci.recording.model import Event
+from bci.retrieval.ranking import Ranked
+
+State: TypeAlias = Literal["starting", "running", "paused", "finished"]
+
+
+@dataclass(frozen=True)
+class StreamHealth:
+    name: str
+    true_rate: float | None  #: by the timestamps of the last seconds
+    gaps: int
+    delay_s: float | None  #: the age of the newest sample when it was taken in
+    stalled: bool
+
+
+@dataclass(frozen=True)
+class RecordingStatus:
+    path: Path
+    size_bytes: int
+    free_bytes: int
+
+
+@dataclass(frozen=True)
+class SignalWindow:
+    """The last seconds of the EEG and EOG channels, as (samples, channels) in µV."""
+
+    layout: Layout
+    times: Array
+    raw: Array
+    filtered: Array
+    events: tuple[Event, ...]
+
+
+@dataclass(frozen=True)
+class JobProgress:
+    done: int
+    total: int
+    remaining_s: float
+
+
+@dataclass(frozen=True)
+class CalibrationView:
+    targets: int
+    nontargets: int
+    report: CalibrationReport | None  #: as of the last block that has been cross-validated
+
+
+@dataclass(frozen=True)
+class RetrievalView:
+    query: str
+    ranking: tuple[Ranked, ...]  #: its top
+    categories: Mapping[str, float]
+    decision: str | None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    job: str
+    state: State
+    simulated: bool
+    elapsed_s: float
+    stream: StreamHealth
+    recording: RecordingStatus | None
+    #: Each says what is wrong and what to do.
+    alarms: tuple[str, ...]
+    #: Stimuli whose onset was spoilt by an underrun or a late start.
+    audio_faults: int
+    bad_channels: frozenset[str]
+    progress: JobProgress | None
+    #: Only for an observer that watches signals.
+    signal: SignalWindow | None
+    view: CalibrationView | RetrievalView | None
