@@ -1,6 +1,6 @@
 """What every decoder shares: the scikit-learn interface, and a fitted state made of plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar, Self
 
 import numpy as np
@@ -41,6 +41,10 @@ class Decoder(ClassifierMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> Array:
         is_target = self.decision_function(X) > 0
         return self.classes_[is_target.astype(int)]
+
+    def sequential(self) -> Callable[[Array], Array]:
+        """A fresh scoring function for the epochs of one session, in order. It may adapt to them, unlabelled."""
+        return self.decision_function
 
     def to_arrays(self) -> dict[str, Array]:
         """The fitted state, which `restore` takes back."""

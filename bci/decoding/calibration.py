@@ -129,15 +129,13 @@ class Calibration:
 
         times = header.epoching.times
         inputs = [channel for channel in header.channels if channel.label not in header.report.bad_channels]
-        outputs = sum(channel.type == "eeg" for channel in inputs)
+        is_eog = np.array([channel.type != "eeg" for channel in inputs], dtype=bool)
         calibration = cls(
             Layout(header.channels, header.rate, header.referenced),
             header.epoching,
             header.decoder,
-            Cleaner.restore(
-                part("cleaner."), header.referenced, inputs=len(inputs), outputs=outputs, samples=len(times)
-            ),
-            make_decoder(header.decoder, times).restore(part("decoder."), outputs),
+            Cleaner.restore(part("cleaner."), is_eog, header.referenced, len(times)),
+            make_decoder(header.decoder, times).restore(part("decoder."), int((~is_eog).sum())),
             header.likelihood,
             header.target_labels,
             header.nontarget_labels,

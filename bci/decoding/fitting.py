@@ -169,12 +169,17 @@ def _cross_validate(
     result = _OutOfFold(*np.zeros((3, len(epochs))))
     for number, (train, test) in enumerate(folds):
         progress("Calibrating", number, len(folds) + 1)
-        cleaned, _ = fit_cleaner(epochs[train], is_target[train]).clean(epochs)
+        cleaner = fit_cleaner(epochs[train], is_target[train])
+        cleaned, rebuilt = cleaner.clean(epochs)
+        scored = test[~cleaner.mostly_lost(rebuilt[test])]  # the rest keep 0, which speaks for neither class
         # The first half of each class, or the second in every other fold.
         classes = train[is_target[train]], train[~is_target[train]]
         half = np.sort(np.concatenate([np.array_split(rows, 2)[number % 2] for rows in classes]))
         for scores, rows in (result.scores, train), (result.scores_from_half, half):
-            scores[test] = new_decoder().fit(cleaned[rows], is_target[rows]).decision_function(cleaned[test])
+            if len(scored):
+                scores[scored] = (
+                    new_decoder().fit(cleaned[rows], is_target[rows]).sequential()(cleaned[scored])
+                )
         result.fold[test] = number
     return result
 
@@ -202,7 +207,7 @@ def _report(
     p_value = significance.permutation_p_value(tested.scores, is_target, tested.fold, rng)
     usable = p_value <= report.USABLE_P_VALUE and auc >= report.USABLE_AUC
     rounds = doubled = None
-    more_would_help = interval[1] >= 0.6
+    more_would_help = interval[1] >= 0.65
     if usable:
         rounds = report.expected_rounds(ratios, is_target, rng)
         # 1 / d′² falls as a + b / n. The folds train on 0.8 n and their halves on 0.4 n; this is its value at 2 n.

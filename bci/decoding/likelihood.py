@@ -4,35 +4,49 @@ from typing import Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
+from scipy.optimize import minimize
 
 from bci.core.types import Array
+from bci.decoding.significance import auc, separation
+
+#: No epoch gives more evidence than this, for or against: odds of 55 to 1.
+LIMIT = 4.0
 
 
 class LikelihoodMap(BaseModel):
-    """The log-likelihood ratio of two Gaussians of equal variance, softly clipped."""
+    """A log-likelihood ratio that is linear in the score, and softly clipped at ± `limit`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    #: The score midway between the classes.
-    midpoint: float
-    #: The standard deviation of the scores within a class.
-    spread: float = Field(gt=0)
-    #: How far apart the classes are taken to be, in units of `spread` (d′).
-    separation: float = Field(gt=0, le=100)
-    #: No epoch gives more evidence than this, for or against.
-    limit: float = Field(default=4.0, gt=0, le=100)
+    #: The score that speaks for neither class.
+    midpoint: float = Field(ge=-1e12, le=1e12)
+    slope: float = Field(gt=0, le=1e12)
+    limit: float = Field(default=LIMIT, gt=0, le=100)
 
     @classmethod
     def fit(cls, scores: Array, is_target: Array) -> Self:
-        """Fit to out-of-fold scores. The separation is lowered by its standard error, to err towards doubt."""
-        scores = np.clip(scores, *np.quantile(scores, [0.005, 0.995]))
-        targets, others = scores[is_target], scores[~is_target]
-        spread = max(float(np.sqrt((targets.var() + others.var()) / 2)), 1e-9)
-        error = np.sqrt(1 / len(targets) + 1 / len(others))
-        separation = float(np.clip((targets.mean() - others.mean()) / spread - error, 0.01, 10))
-        return cls(midpoint=(targets.mean() + others.mean()) / 2, spread=spread, separation=separation)
+        """Logistic regression on out-of-fold scores, with both classes weighted alike.
+
+        The slope is then lowered by the standard error of the classes' separation, to err towards doubt.
+        """
+        centre = float(np.median(scores[is_target]) + np.median(scores[~is_target])) / 2
+        scale = max(float(np.abs(scores - centre).mean()), 1e-9)
+        standard = (scores - centre) / scale
+
+        def loss(parameters: Array) -> float:
+            ratios = _clip(parameters[0] * (standard - parameters[1]), LIMIT)
+            return np.logaddexp(0, -ratios[is_target]).mean() + np.logaddexp(0, ratios[~is_target]).mean()
+
+        slope, offset = minimize(loss, [1.0, 0.0], bounds=[(0.01, 8), (-1, 1)]).x
+        d_prime = separation(auc(scores, is_target))
+        error = np.sqrt(1 / is_target.sum() + 1 / (~is_target).sum())
+        trusted = max(1 - error / max(d_prime, 1e-9), 0.1)
+        return cls(midpoint=centre + offset * scale, slope=trusted * slope / scale)
 
     def __call__(self, scores: Array) -> Array:
-        ratios = self.separation * (scores - self.midpoint) / self.spread
-        # As if a small share of each class behaved like the other: bounded, and the order of scores is kept.
-        return np.logaddexp(ratios, -self.limit) - np.logaddexp(0, ratios - self.limit)
+        return _clip(self.slope * (scores - self.midpoint), self.limit)
+
+
+def _clip(ratios: Array, limit: float) -> Array:
+    """As if a small share of each class behaved like the other: bounded, and the order of scores is kept."""
+    return np.logaddexp(ratios, -limit) - np.logaddexp(0, ratios - limit)

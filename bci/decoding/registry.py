@@ -24,6 +24,9 @@ class _Entry:
 _EPOCHING = {"start_s": 0.0, "end_s": 0.8, "rate": 100.0, "highpass_hz": 0.5, "lowpass_hz": 30.0}
 
 _DECODERS = {
+    "ensemble": _Entry(
+        "ensemble", "Ensemble", {"start_s": -0.1, "end_s": 0.9, "lowpass_hz": 20.0, "highpass_order": 1}
+    ),
     "swlda": _Entry("swlda", "Swlda"),
     "swlda-adaboost": _Entry("swlda", "SwldaAdaBoost"),
     "gmm-topography": _Entry("gmm", "GmmTopography"),
@@ -34,7 +37,7 @@ _DECODERS = {
 }
 
 DECODER_NAMES = tuple(_DECODERS)
-DEFAULT_DECODER = "swlda-adaboost"
+DEFAULT_DECODER = "ensemble"
 
 
 def epoching_for(decoder: str) -> "Epoching":

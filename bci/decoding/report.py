@@ -38,7 +38,7 @@ class CalibrationReport(BaseModel):
     more_data_would_help: bool
     #: The AUC to expect from twice as many epochs. None where there is no response to extrapolate from.
     auc_with_double_data: float | None
-    #: The channels that were left out, each with the reason: `flat` or `noisy`.
+    #: The channels that were left out, each with the reason: `flat`, `noisy` or `not EEG`.
     bad_channels: dict[str, str]
     #: The cross-validated AUC of the EOG channels alone, if there are any.
     eog_auc: float | None
@@ -80,15 +80,15 @@ class CalibrationReport(BaseModel):
 
 def verdict(auc: float, usable: bool, undecided: bool) -> str:
     if not usable and undecided:
-        return "Not usable yet: targets cannot be told from non-targets so far. Record more blocks."
+        return "Not usable yet: no sure target response so far. Check the electrodes, and record more blocks."
     if not usable:
         return (
             "Not usable: targets cannot be told from non-targets. Check the electrodes, the markers' timing, "
             "and that the listener knows the task."
         )
-    if auc < 0.65:
+    if auc < 0.68:
         return "Usable but weak: there is a target response, and retrieval will be slow."
-    if auc < 0.75:
+    if auc < 0.76:
         return "Fair: retrieval will work, with several repeats of each sound."
     if auc < 0.85:
         return "Good: the target response is clear."

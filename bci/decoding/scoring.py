@@ -34,10 +34,9 @@ class Scorer:
     ) -> None:
         self._rows = [row for row, channel in enumerate(channels) if channel.label not in left_out]
         self._labels = np.array([channels[row].label for row in self._rows])
-        self._is_eeg = np.array([channels[row].type == "eeg" for row in self._rows])
         self._shape = (len(channels), len(decoder.times))
         self._cleaner = cleaner
-        self._decoder = decoder
+        self._decode = decoder.sequential()
         self._likelihood = likelihood
         self._referenced = referenced
         #: The channels that were rebuilt from the others in the last epoch.
@@ -55,6 +54,6 @@ class Scorer:
         signal[marked] = 0
         cleaned, rebuilt = self._cleaner.clean(signal[None], marked, self._referenced)
         self.rebuilt = tuple(self._labels[rebuilt[0]].tolist())
-        if rebuilt[0, self._is_eeg].mean() > 0.5:
+        if self._cleaner.mostly_lost(rebuilt)[0]:
             return Score(None, f"most channels are flat, wild or marked bad ({listing(self.rebuilt, 4)})")
-        return Score(float(self._likelihood(self._decoder.decision_function(cleaned))[0]))
+        return Score(float(self._likelihood(self._decode(cleaned))[0]))

@@ -6,7 +6,7 @@ then the best linear estimate of the true signal. It needs no electrode position
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -22,25 +22,27 @@ FLAT_UV = 0.02
 #: A channel is left out of a calibration when it is typically this many times as large as the median channel.
 NOISY_RATIO = 8.0
 #: A channel is rebuilt in an epoch where it departs from what the others predict by this many times the usual.
-WILD_RATIO = 4.0
+WILD_RATIO = 3.0
 
 
 def find_bad_channels(epochs: Array, channels: Sequence[Channel], referenced: bool = True) -> dict[str, str]:
-    """The channels that are `flat` or `noisy` in most of `epochs` (epochs, channels, samples), by label."""
-    epochs = epochs[:: 1 + len(epochs) // 200]
-    is_eeg = np.array([channel.type == "eeg" for channel in channels])
-    flat = np.median(epochs.std(axis=2), axis=0) < FLAT_UV
+    """The labels of the channels that are `flat`, `not EEG` or `noisy` in most of `epochs`, with which."""
+    epochs = epochs[:: 1 + len(epochs) // 200].astype(float)
+    flat = np.median(_spread(epochs), axis=0) < FLAT_UV
+    # Event codes, which would give the labels away, are steps with a smooth filter tail. EEG bends all the time.
+    bends = np.abs(np.diff(epochs, 2, axis=2))
+    resting = np.quantile(bends, 0.25, axis=2)
+    stepping = np.median(resting, axis=0) < 0.03 * np.median(bends.mean(axis=2), axis=0)
+    codes = stepping | (np.median(resting, axis=0) < 1e-3 * np.median(_spread(epochs), axis=0))
+    live = np.array([channel.type == "eeg" for channel in channels]) & ~flat & ~codes
     noisy = np.zeros_like(flat)
-    if (live := is_eeg & ~flat).sum() >= 3:
+    if live.sum() >= 3:
         if not referenced:
             epochs = epochs - np.median(epochs[:, live], axis=1, keepdims=True)
-        size = np.median(epochs.std(axis=2), axis=0)
+        size = np.median(_spread(epochs), axis=0)
         noisy = live & (size > NOISY_RATIO * np.median(size[live]))
-    return {
-        channel.label: "flat" if is_flat else "noisy"
-        for channel, is_flat, is_noisy in zip(channels, flat, noisy, strict=True)
-        if is_flat or is_noisy
-    }
+    reasons = np.select([flat, codes, noisy], ["flat", "not EEG", "noisy"], "")
+    return {channel.label: str(reason) for channel, reason in zip(channels, reasons, strict=True) if reason}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,7 @@ class Cleaner:
     usual_residual: Array
     #: Takes the EEG channels, less what the EOG channels predict of them.
     projection: Array
+    is_eog: Array
     #: False where the calibration had no reference, so that its signals are against the average.
     referenced: bool
 
@@ -86,14 +89,15 @@ class Cleaner:
 
         projection = np.eye(len(centre))[~is_eog]
         if is_eog.any():
-            eog = covariance[is_eog]
-            projection[:, is_eog] = -np.linalg.solve(eog[:, is_eog], eog[:, ~is_eog]).T
+            projection[:, is_eog] = -eog_regression(noise, is_eog)
 
         precision = np.linalg.inv(covariance)
         if not referenced:
             precision = _discard(precision, np.ones(len(centre)))
-        usual = np.maximum(np.median(_residuals(precision, noise), axis=0), 0.3)
-        return cls(centre, covariance, usual, projection, referenced)
+        residuals = _residuals(precision @ noise, precision)
+        # A blink is usual for an EOG channel.
+        usual = np.where(is_eog, np.quantile(residuals, 0.95, axis=0), np.median(residuals, axis=0))
+        return cls(centre, covariance, np.maximum(usual, 0.3), projection, is_eog, referenced)
 
     def clean(
         self, epochs: Array, marked: Array | None = None, referenced: bool = True
@@ -109,41 +113,60 @@ class Cleaner:
         precision = self._precision
         if not (referenced and self.referenced):
             precision = _discard(precision, np.ones(len(precision)))
-        wild = _residuals(precision, noise) > WILD_RATIO * self.usual_residual
-        cleaned = (self.projection @ self.covariance @ precision) @ noise
+        errors = precision @ noise
+        wild = _residuals(errors, precision) > WILD_RATIO * self.usual_residual
         for index in np.flatnonzero((rebuilt | wild).any(axis=1)):
-            remaining = self._without_bad(precision, noise[index], rebuilt[index])
-            cleaned[index] = self.projection @ (self.covariance @ (remaining @ noise[index]))
+            errors[index] = self._errors_without_bad(precision, noise[index], rebuilt[index])
+        cleaned = self._from_errors @ errors
         cleaned += self.projection @ self.centre
         return cleaned, rebuilt
 
+    def mostly_lost(self, rebuilt: Array) -> Array:
+        """For each epoch, whether over half of the EEG channels were rebuilt, which leaves too little to score."""
+        return rebuilt[:, ~self.is_eog].mean(axis=1) > 0.5
+
     def to_arrays(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.name in self.STATE}
+        return {name: getattr(self, name) for name in self.STATE}
 
     @classmethod
-    def restore(cls, arrays: Mapping[str, Array], referenced: bool, **sizes: int) -> Self:
-        check_arrays(arrays, cls.STATE, **sizes)
-        return cls(**{name: arrays[name] for name in cls.STATE}, referenced=referenced)
+    def restore(cls, arrays: Mapping[str, Array], is_eog: Array, referenced: bool, samples: int) -> Self:
+        check_arrays(arrays, cls.STATE, inputs=len(is_eog), outputs=int((~is_eog).sum()), samples=samples)
+        return cls(**{name: arrays[name] for name in cls.STATE}, is_eog=is_eog, referenced=referenced)
 
     @cached_property
     def _precision(self) -> Array:
         return np.linalg.inv(self.covariance)
 
-    def _without_bad(self, precision: Array, noise: Array, bad: Array) -> Array:
-        """The precision without the `bad` channels, to which the wild ones are added, worst first."""
+    @cached_property
+    def _from_errors(self) -> Array:
+        return self.projection @ self.covariance
+
+    def _errors_without_bad(self, precision: Array, noise: Array, bad: Array) -> Array:
+        """P x once the `bad` channels are discarded. The wild ones are added to `bad`, worst first."""
         axes = np.eye(len(bad))
-        noise = np.where(bad[:, None], 0.0, noise)
         for channel in np.flatnonzero(bad):
             precision = _discard(precision, axes[channel])
-        while 2 * bad.sum() <= len(bad):
-            ratios = np.where(bad, 0.0, _residuals(precision, noise))
-            ratios[ratios <= WILD_RATIO * self.usual_residual] = 0
-            if not ratios.any():
-                break
-            worst = ratios.argmax()
+        while True:
+            errors = precision @ np.where(bad[:, None], 0.0, noise)
+            residuals = _residuals(errors, precision)
+            wild = ~bad & (residuals > WILD_RATIO * self.usual_residual)
+            if not wild.any() or self.mostly_lost(bad[None])[0]:
+                return errors
+            worst = np.where(wild, residuals, 0).argmax()
             bad[worst] = True
             precision = _discard(precision, axes[worst])
-        return precision
+
+
+def eog_regression(noise: Array, is_eog: Array) -> Array:
+    """How much of each EOG channel is in each EEG channel (EEG, EOG), by least squares on centred epochs.
+
+    Blinks must dominate the estimate, so only the largest twentieth of the epochs are weighted down.
+    """
+    eog = noise[:, is_eog]
+    power = np.einsum("nct,nct->n", eog, eog) + 1e-12
+    weights = np.minimum(np.quantile(power, 0.95) / power, 1)
+    products = np.tensordot(weights, eog @ noise.swapaxes(1, 2), 1)
+    return np.linalg.lstsq(products[:, is_eog], products[:, ~is_eog], rcond=1e-6)[0].T
 
 
 def _spread(epochs: Array) -> Array:
@@ -166,8 +189,7 @@ def _discard(precision: Array, direction: Array) -> Array:
     return precision - np.outer(column, column / weight)
 
 
-def _residuals(precision: Array, noise: Array) -> Array:
-    """The RMS error of predicting each channel from the others, over the error that `precision` expects."""
-    errors = precision @ noise
-    power = np.einsum("...t,...t->...", errors, errors) / noise.shape[-1]
+def _residuals(errors: Array, precision: Array) -> Array:
+    """From P x, the RMS error of predicting each channel from the others, over the error that P expects."""
+    power = np.einsum("...t,...t->...", errors, errors) / errors.shape[-1]
     return np.sqrt(power / np.maximum(precision.diagonal(), 1e-12))

@@ -44,6 +44,8 @@ class Epoching(BaseModel):
     highpass_hz: float = Field(default=0.5, ge=0.01)
     lowpass_hz: PositiveFloat = 30.0
     order: int = Field(default=2, ge=1, le=8)
+    #: The order of the high-pass, where it differs from `order`.
+    highpass_order: int | None = Field(default=None, ge=1, le=8)
     notch_hz: tuple[PositiveFloat, ...] = Field(default=(50.0, 60.0), max_length=8)
 
     @model_validator(mode="after")
@@ -75,7 +77,12 @@ class _Stretch:
         self._decimator = Decimator(rate)
         self.rate = self._decimator.rate
         sections = band_pass(
-            self.rate, epoching.highpass_hz, epoching.lowpass_hz, epoching.order, epoching.notch_hz
+            self.rate,
+            epoching.highpass_hz,
+            epoching.lowpass_hz,
+            epoching.order,
+            epoching.notch_hz,
+            epoching.highpass_order,
         )
         self._filter = CausalFilter(sections, len(columns))
         capacity = math.ceil(BUFFER_S * self.rate)

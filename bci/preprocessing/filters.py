@@ -37,13 +37,18 @@ class Decimator:
 
 
 def band_pass(
-    rate: float, highpass_hz: float, lowpass_hz: float, order: int = 2, notch_hz: Sequence[float] = ()
+    rate: float,
+    highpass_hz: float,
+    lowpass_hz: float,
+    order: int = 2,
+    notch_hz: Sequence[float] = (),
+    highpass_order: int | None = None,
 ) -> Array:
     """Second-order sections of a Butterworth band-pass with mains notches, less what `rate` cannot hold."""
     highest = _HIGHEST_SHARE_OF_RATE * rate
     if highpass_hz >= highest:
         raise BciError(f"A stream at {rate:g} Hz is too slow to be EEG. Choose another stream.")
-    sections = [signal.butter(order, highpass_hz, "highpass", fs=rate, output="sos")]
+    sections = [signal.butter(highpass_order or order, highpass_hz, "highpass", fs=rate, output="sos")]
     if lowpass_hz < highest:
         sections.append(signal.butter(order, lowpass_hz, "lowpass", fs=rate, output="sos"))
     for hz in notch_hz:

@@ -1,0 +1,119 @@
+"""The default decoder: a latency-tracking matched filter and a tangent-space discriminant."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from bci.core.types import Array
+from bci.decoding.base import Decoder, along_time, block_means, sampling_rate
+from bci.decoding.latency import SHIFTS_S, LatencyTracker, shifted_weights
+from bci.decoding.matched import fit_matched_filter, spatial_covariance
+from bci.decoding.tangent import inverse_root, prototype_covariances, tangent_vectors
+from bci.decoding.toeplitz import class_centred, shrunk_covariance
+
+_LINEAR_RATE, _TANGENT_RATE = 25.0, 50.0
+_TANGENT_SOURCES = 3
+
+
+class Ensemble(Decoder):
+    """Damps artefacts, then adds two scores.
+
+    Moments whose whitened power is over `artefact_power` times the usual are scaled down by the excess. One
+    score is that of `bci.decoding.matched`, averaged over latencies. The other is an LDA on xDAWN-like
+    covariances in the tangent space, scaled to `tangent_weight` of the first one's spread.
+
+    `decision_function` treats each epoch alone. `sequential` also learns the session's latency as it goes.
+    """
+
+    STATE: ClassVar = {
+        "centre_": "channels samples",
+        "power_filters_": "channels channels",
+        "weights_": "shifts channels samples",
+        "bias_": "",
+        "filters_": "sources channels",
+        "blocks_": "samples bins",
+        "prototypes_": "sources bins",
+        "whitener_": "rows rows",
+        "coefficients_": "features",
+        "intercept_": "",
+    }
+
+    def __init__(self, times: Array, artefact_power: float = 3.0, tangent_weight: float = 0.25) -> None:
+        self.times = times
+        self.artefact_power = artefact_power
+        self.tangent_weight = tangent_weight
+
+    def sequential(self) -> Callable[[Array], Array]:
+        tracker = LatencyTracker()
+
+        def score(epochs: Array) -> Array:
+            profiles, tangent = self._members(self._like_training(epochs))
+            return tracker.follow(profiles) + tangent
+
+        return score
+
+    def _fit(self, epochs: Array, is_target: Array) -> None:
+        self._fit_damping(epochs, is_target)
+        damped = self._damp(epochs)
+        blocks = block_means(self.times, _LINEAR_RATE)
+        matched = fit_matched_filter(along_time(damped, blocks), is_target, self.times @ blocks)
+        weights = matched.weights @ blocks.T
+        self.weights_, self.bias_ = shifted_weights(weights, self.times), matched.bias
+        spread = np.tensordot(damped, weights, 2)[~is_target].std()
+        self._fit_tangent(damped, is_target, matched.components, self.tangent_weight * spread)
+
+    def _score(self, epochs: Array) -> Array:
+        profiles, tangent = self._members(epochs)
+        return LatencyTracker().ratios(profiles) + tangent
+
+    def _members(self, epochs: Array) -> tuple[Array, Array]:
+        damped = self._damp(epochs)
+        profiles = damped.reshape(len(damped), -1) @ self.weights_.reshape(len(SHIFTS_S), -1).T + self.bias_
+        vectors = tangent_vectors(self._covariances(damped), self.whitener_)
+        return profiles, vectors @ self.coefficients_ + self.intercept_
+
+    def _fit_damping(self, epochs: Array, is_target: Array) -> None:
+        # About the midpoint of the classes, so that an epoch damped to nothing speaks for neither.
+        power = np.einsum("nct,nct->n", epochs, epochs)
+        weights = 1 / np.maximum(power, 2 * np.median(power) + 1e-12)
+        shares = sum(weights * rows / weights[rows].sum() / 2 for rows in (is_target, ~is_target))
+        self.centre_ = np.tensordot(shares, epochs, 1)
+        thinned = slice(None, None, 1 + len(epochs) // 300)
+        noise = epochs[thinned] - self.centre_
+        weighted = noise * np.sqrt(weights[thinned] / weights.max())[:, None, None]
+        self.power_filters_ = inverse_root(spatial_covariance(weighted, 0.05))
+        self.power_filters_ /= np.sqrt(self.artefact_power * np.median(self._power(noise)) + 1e-12)
+
+    def _power(self, noise: Array) -> Array:
+        whitened = self.power_filters_ @ noise
+        power = np.einsum("nct,nct->nt", whitened, whitened)
+        return gaussian_filter1d(power, 0.03 * sampling_rate(self.times), axis=1)
+
+    def _damp(self, epochs: Array) -> Array:
+        noise = epochs - self.centre_
+        noise /= np.maximum(self._power(noise), 1)[:, None]
+        noise += self.centre_
+        return noise
+
+    def _fit_tangent(self, epochs: Array, is_target: Array, components: Array, spread: float) -> None:
+        self.blocks_ = block_means(self.times, _TANGENT_RATE)
+        classes = np.stack([is_target / is_target.sum(), ~is_target / (~is_target).sum()])
+        target, other = np.tensordot(classes, epochs, 1) @ self.blocks_
+        for_targets = components[:_TANGENT_SOURCES]
+        for_others = np.linalg.svd(components @ other)[0][:, :_TANGENT_SOURCES].T @ components
+        self.filters_ = np.vstack([for_targets, for_others])
+        prototypes = np.vstack([for_targets @ (target - other), for_others @ other])
+        self.prototypes_ = prototypes / (prototypes.std(axis=1, keepdims=True) + 1e-9)
+        covariances = self._covariances(epochs)
+        self.whitener_ = inverse_root(covariances.mean(axis=0))
+        noise, difference, midpoint = class_centred(tangent_vectors(covariances, self.whitener_), is_target)
+        covariance = shrunk_covariance(noise)
+        covariance += (covariance.diagonal().mean() + 1e-9) * np.eye(len(covariance))
+        coefficients = np.linalg.solve(covariance, difference)
+        self.coefficients_ = coefficients * spread / ((noise @ coefficients).std() + 1e-9)
+        self.intercept_ = -self.coefficients_ @ midpoint
+
+    def _covariances(self, epochs: Array) -> Array:
+        return prototype_covariances(self.prototypes_, along_time(self.filters_ @ epochs, self.blocks_))

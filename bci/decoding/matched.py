@@ -1,0 +1,122 @@
+"""A matched filter for the target response, estimated by empirical Bayes.
+
+With few targets and many channels, most of the observed difference wave is noise, and LDA learns it. Here the
+true wave has a Gaussian prior whose covariance is spatial ⊗ temporal. The prior starts smooth and broad, and
+learns from the data which few maps and time courses hold the response. The filter is the block-Toeplitz LDA of
+the posterior mean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, toeplitz
+
+from bci.core.types import Array
+from bci.decoding.tangent import inverse_root, matrix_function
+from bci.decoding.toeplitz import block_toeplitz, class_centred, tapered_lags
+
+#: The prior's starting time course: where the response peaks, how widely it spreads and how smooth it is.
+_PEAK_S, _WIDTH_S, _SMOOTHNESS_S = 0.4, 0.3, 0.045
+#: How many observations the starting spatial and temporal priors count for.
+_SPATIAL_TRUST, _TEMPORAL_TRUST = 5, 10
+_ITERATIONS = 5
+#: The noise model: the spatial components it keeps, its share of a separable covariance, and how long it lasts.
+_COMPONENTS, _SEPARABLE_SHARE, _MEMORY_S = 12, 0.4, 0.4
+_WHITE_NOISE = 0.02
+
+
+class MatchedFilter(NamedTuple):
+    #: (channels, bins). With `bias`, they give a log-likelihood ratio.
+    weights: Array
+    bias: float
+    #: Spatial filters (components, channels) with outputs of unit noise, the strongest response first.
+    components: Array
+
+
+def spatial_covariance(noise: Array, shrinkage: float) -> Array:
+    """The covariance of the channels of centred epochs, with its correlations shrunk."""
+    signal = noise.transpose(1, 0, 2).reshape(noise.shape[1], -1)
+    covariance = signal @ signal.T / signal.shape[1]
+    return (1 - shrinkage) * covariance + np.diag(shrinkage * covariance.diagonal() + 1e-9)
+
+
+def fit_matched_filter(features: Array, is_target: Array, times: Array) -> MatchedFilter:
+    """Fit to `features` (epochs, channels, bins), whose bins are centred on `times`."""
+    noise, difference, midpoint = class_centred(features, is_target)
+    count, channels, bins = noise.shape
+    scales = np.sqrt(np.median(np.einsum("nct,nct->nc", noise, noise), axis=0) / bins)
+    scales = np.maximum(scales, 1e-3 * scales.max() + 1e-9)
+    correlation = spatial_covariance(noise, 0.005) / np.outer(scales, scales)
+    whitener = inverse_root(correlation) / scales
+    noise = whitener @ noise
+
+    courses = noise.reshape(-1, bins)
+    autocovariance = tapered_lags(courses.T @ courses / len(courses), 1)
+    temporal = toeplitz(autocovariance.ravel()) + _WHITE_NOISE * np.eye(bins)
+    error = np.sqrt(1 / is_target.sum() + 1 / (~is_target).sum())
+    unmix = inverse_root(temporal)
+    # Brain sources are smooth on the scalp, so the response is sought first where the background is strong.
+    response, axes = _posterior_mean(
+        whitener @ difference @ unmix / error,
+        matrix_function(correlation, np.sqrt),
+        unmix @ _smooth(times) @ unmix,
+    )
+    axes = axes[:_COMPONENTS]
+    response = axes @ response @ temporal @ unmix * error
+
+    flat = (axes @ noise).swapaxes(1, 2).reshape(count, -1)
+    identity = np.eye(len(axes))
+    lagged = (1 - _SEPARABLE_SHARE) * tapered_lags(flat.T @ flat / count, len(axes))
+    lagged += _SEPARABLE_SHARE * autocovariance * identity
+    lagged *= np.exp((times[0] - times) / _MEMORY_S)[:, None, None]
+    lagged[0] += _WHITE_NOISE * identity
+    weights = cho_solve(cho_factor(block_toeplitz(lagged)), response.T.ravel()).reshape(bins, -1).T
+
+    components = axes @ whitener
+    # Halfway along the posterior mean, and not the observed difference, whose noise the weights have seen.
+    threshold = components @ (midpoint - difference / 2) + response / 2
+    return MatchedFilter(components.T @ weights, -float(np.vdot(weights, threshold)), components)
+
+
+def _smooth(times: Array) -> Array:
+    envelope = 0.02 + np.exp(-(((times - _PEAK_S) / _WIDTH_S) ** 2) / 2)
+    return np.exp(-(((times[:, None] - times) / _SMOOTHNESS_S) ** 2) / 2) * np.outer(envelope, envelope)
+
+
+def _posterior_mean(observed: Array, spatial: Array, temporal: Array) -> tuple[Array, Array]:
+    """The signal in `observed` (channels, bins), whose noise is white with unit variance, and its spatial axes.
+
+    `spatial` and `temporal` are the shapes of the starting prior. Its size is fitted by maximum likelihood, and
+    each factor is then refined by expectation-maximisation.
+    """
+    spatial = spatial / spatial.diagonal().mean()
+    temporal = temporal / temporal.diagonal().mean() + 1e-4 * np.eye(len(temporal))
+    rows, columns = np.linalg.eigh(spatial), np.linalg.eigh(temporal)
+    sizes = np.geomspace(0.03, 1000, 60)
+    variances = 1 + sizes[:, None, None] * np.outer(rows[0], columns[0])
+    power = (rows[1].T @ observed @ columns[1]) ** 2
+    size = sizes[(np.log(variances) + power / variances).sum(axis=(1, 2)).argmin()]
+    spatial, rows = size * spatial, (size * rows[0], rows[1])
+
+    for _ in range(_ITERATIONS):
+        rows = _refine(observed, rows, columns, spatial, _SPATIAL_TRUST)
+        columns = _refine(observed.T, columns, rows, temporal, _TEMPORAL_TRUST)
+    mean, _ = _shrink(observed, rows, columns)
+    return rows[1] @ mean @ columns[1].T, rows[1][:, ::-1].T
+
+
+_Eigen = tuple[Array, Array]
+
+
+def _shrink(observed: Array, rows: _Eigen, columns: _Eigen) -> tuple[Array, Array]:
+    """The posterior mean and variance, along the eigenvectors of the prior."""
+    prior = np.outer(rows[0], columns[0])
+    variance = prior / (1 + prior)
+    return variance * (rows[1].T @ observed @ columns[1]), variance
+
+
+def _refine(observed: Array, rows: _Eigen, columns: _Eigen, start: Array, trust: float) -> _Eigen:
+    """The prior's factor for the rows, after one step with that for the columns held fixed."""
+    mean, variance = _shrink(observed, rows, columns)
+    scatter = (mean / columns[0]) @ mean.T + np.diag((variance / columns[0]).sum(axis=1))
+    return np.linalg.eigh((rows[1] @ scatter @ rows[1].T + trust * start) / (observed.shape[1] + trust))
