@@ -144,7 +144,7 @@ def level(
     def for_people() -> None:
         if current.reference_db_spl is None:
             output.say(
-                f"No sample on '{speaker.name}' passes {current.ceiling_dbfs:g} dBFS. Its level is not stored."
+                f"No sample on '{speaker.name}' passes {current.ceiling_dbfs:g} dBFS. No level is stored."
             )
         else:
             output.say(

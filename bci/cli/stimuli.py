@@ -9,6 +9,7 @@ import typer
 
 from bci.cli import output
 from bci.cli import presenter_options as flags
+from bci.cli.options import NetworkChoice, NetworkOption
 from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
 from bci.core import lsl
 from bci.core.errors import BciError, listing
@@ -189,9 +190,7 @@ def present(
     ] = "rsap",
     library: LibraryOption = None,
     link: Annotated[str, typer.Option("--link", help="The name shared with the engine.")] = lsl.DEFAULT_LINK,
-    network: Annotated[
-        str, typer.Option("--network", metavar="local|lab", help="lab reaches an engine on another computer.")
-    ] = "local",
+    network: NetworkOption = NetworkChoice.local,
     headless: Annotated[
         bool, typer.Option("--headless", help="Open no window: sound and markers only.")
     ] = False,
@@ -212,9 +211,7 @@ def present(
     from bci.paradigms.protocol import load_protocol
     from bci.presentation.serve import serve
 
-    if network not in {"local", "lab"}:
-        raise BciError(f"--network is '{network}'. Choose local or lab.")
-    lsl.configure("lab" if network == "lab" else "local")
+    lsl.configure(network.value)
     options = flags.presenter_options(
         _open(load_protocol(protocol), library, as_is),
         device=device,

@@ -97,7 +97,7 @@ def find_device(wanted: str | None, direction: Literal["input", "output"] = "out
     devices = _devices(direction)
     names = listing((f"'{device.name}' ({device.index})" for device in devices), 30)
     if not devices:
-        cure = " To go on without sound, pass --silent." if direction == "output" else ""
+        cure = " A session can also run without sound, with --silent." if direction == "output" else ""
         raise BciError(f"This computer has no sound {direction} device. Connect one.{cure}")
     if wanted is None:
         return max(devices, key=lambda device: device.default)

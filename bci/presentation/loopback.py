@@ -47,7 +47,7 @@ class Microphone:
     """Records all that an input hears, and knows when."""
 
     def __init__(self, device: Device, clock: Callable[[], float], channels: int = 2) -> None:
-        self.rate, self.overflows = device.rate, 0
+        self.rate = device.rate
         self._frames = StreamClock(self.rate, clock)
         self._blocks: list[tuple[int, Array]] = []
         try:
@@ -58,6 +58,7 @@ class Microphone:
                 latency="high",
                 callback=self._keep,
             )
+            self._buffer_s = float(self._stream.latency)
             self._stream.start()
         except portaudio().PortAudioError as error:
             raise BciError(
@@ -70,13 +71,18 @@ class Microphone:
             time.sleep(0.01)
 
     def _keep(self, block: Array, count: int, times: Any, status: Any) -> None:
-        self._blocks.append((self._frames.frames, block.copy()))
-        self._frames.note(count, times.inputBufferAdcTime)
-        self.overflows += bool(status.input_overflow)
+        first, timed = self._frames.frames, times.inputBufferAdcTime and times.currentTime
+        delay_s = times.inputBufferAdcTime - times.currentTime if timed else -self._buffer_s
+        self._frames.note(count, delay_s, broken=status.input_overflow)
+        self._blocks.append((first, block.copy()))
+
+    @property
+    def overflows(self) -> int:
+        return self._frames.breaks
 
     def origin(self) -> float:
         """The time of frame 0, as it holds for what was heard just now."""
-        return self._frames.origin(self._stream, -self._stream.latency)
+        return self._frames.origin()
 
     def samples(self, start: int, stop: int) -> Array:
         """Frames from `start` to `stop`, with zeros for those that were not recorded."""
@@ -108,7 +114,9 @@ def measure_timing(
     delays, disturbed, unheard = [], 0, 0
 
     def wait_until(moment: float) -> None:
-        time.sleep(max(0.0, moment - clock()))
+        while clock() < moment:
+            output.check()
+            time.sleep(0.005)
 
     for done in range(clicks):
         progress("Clicks", done, clicks)
@@ -118,7 +126,6 @@ def measure_timing(
         (onset, fault), origin = playback.outcome(), microphone.origin()
         disturbance = fault or microphone.overflows > overflows
         wait_until(when + _SEARCH_S[1])
-        output.check()
         start, stop = (round((onset + offset_s - origin) * rate) for offset_s in _SEARCH_S)
         frame = locate(template, microphone.samples(start, stop))
         if disturbance:
@@ -134,12 +141,10 @@ def measure_timing(
                 f"{disturbed} of {clicks} clicks met an underrun. Close other programs, and try again."
             )
         raise BciError(
-            f"Only {len(delays)} of {clicks} clicks were heard. Connect the output to an input with a cable, or "
-            "hold an earphone to the microphone, turn both up, and name the input with --input."
+            f"Only {len(delays)} of {clicks} clicks were heard. Connect the output to an input with a cable, "
+            "or hold an earphone to the microphone, turn both up, and name the input with --input."
         )
     if disturbed or unheard:
-        warn(
-            f"Of {clicks} clicks, {disturbed} were late or met an underrun and {unheard} were not heard. They are left out."
-        )
+        warn(f"Left out, of {clicks} clicks: {disturbed} late or with an underrun, and {unheard} not heard.")
     summary = {"latency_ms": float(np.median(delays)), "jitter_sd_ms": float(np.std(delays, ddof=1))}
     return Timing.model_validate({"device": device, "output": output.name, "clicks": len(delays), **summary})

@@ -13,7 +13,7 @@ from bci.core.types import Array
 from bci.presentation.devices import Device, portaudio
 from bci.presentation.options import OutputName
 from bci.presentation.stage import Playback
-from bci.presentation.stream_clock import StreamClock, clock_offset
+from bci.presentation.stream_clock import StreamClock
 
 Clock = Callable[[], float]
 
@@ -22,6 +22,7 @@ LATE_S = 0.005
 _START_TIMEOUT_S = 10.0
 _STALLED_S = 2.0
 _PTB_TRACKS = 12  # more than the sounds that can be waiting, playing or unmarked at once
+_PTB_TAIL_S = 0.3  # silence after each sound, so that its track still counts frames when it is asked
 
 
 class Output(Protocol):
@@ -34,9 +35,16 @@ class Output(Protocol):
         """Play (frames, channels) float32 samples at `when` on the LSL clock."""
 
     def check(self) -> None:
-        """Raise `BciError` if the device has stopped."""
+        """Call every few milliseconds. Raises `BciError` if the device has stopped."""
 
     def close(self) -> None: ...
+
+
+def clock_offset(clock: Clock, other: Clock) -> float:
+    """`clock` minus `other`, from the quickest of a few readings: this thread may be held up in any one."""
+    readings = [(clock(), other(), clock()) for _ in range(4)]
+    before, value, after = min(readings, key=lambda reading: reading[2] - reading[0])
+    return (before + after) / 2 - value
 
 
 class _Watchdog:
@@ -55,6 +63,10 @@ class _Watchdog:
 
 def _fault(onset: float, when: float, *, underrun: bool) -> str | None:
     return "underrun" if underrun else "late" if abs(onset - when) > LATE_S else None
+
+
+def _progress(status: dict[str, float]) -> tuple[float, float]:
+    return status["TotalCalls"], status["ElapsedOutSamples"]
 
 
 @dataclass
@@ -92,6 +104,7 @@ class PtbOutput:
         self.rate, self.channels = int(self._speaker.sampleRateHz), int(self._speaker.channels)
         status = self._stream.status
         self.latency_s = status["PredictedLatency"] + status["BufferSize"] / self.channels / self.rate
+        self._frames, self._underruns = StreamClock(self.rate, clock), 0
         self._tracks = deque(audio.Slave(self._stream.handle, mode=1) for _ in range(_PTB_TRACKS))
 
     def start(self, samples: Array, when: float) -> Playback:
@@ -99,19 +112,34 @@ class PtbOutput:
         track, underruns = self._tracks[0], self._stream.status["XRuns"]
         if track.status["Active"]:
             track.stop(wait_for_end_playback=2, block_until_stopped=1)
-        track.fill_buffer(samples)
+        track.fill_buffer(np.pad(samples, ((0, round(_PTB_TAIL_S * self.rate)), (0, 0))))
         track.start(repetitions=1, when=when - clock_offset(self._clock, self._ptb_clock))
 
         def resolve() -> tuple[float, str | None]:
-            onset = track.status["StartTime"] + clock_offset(self._clock, self._ptb_clock)
+            self.check()
+            before, status, after = self._stream.status, track.status, self._stream.status
+            while _progress(before) != _progress(after):  # a callback came between the readings
+                before, status, after = after, track.status, self._stream.status
+            onset = status["StartTime"] + clock_offset(self._clock, self._ptb_clock)
             if onset < when - 0.05:  # it has not begun: that is the track's previous sound, or none
                 return when, "late"
-            return onset, _fault(onset, when, underrun=self._stream.status["XRuns"] > underruns)
+            fault = _fault(onset, when, underrun=after["XRuns"] > underruns)
+            if status["Active"]:
+                # PTB trusts the one callback in which the sound began, and is off by as much as that was
+                # late. The frame at which it began, on the stream's steady time axis, is not.
+                frame = after["ElapsedOutSamples"] - status["ElapsedOutSamples"]
+                onset = self._frames.origin() + frame / self.rate
+            return onset, fault
 
         return _Pending(resolve)
 
     def check(self) -> None:
-        self._watchdog.see(self._stream.status["TotalCalls"])
+        status = self._stream.status
+        if (frame := int(status["ElapsedOutSamples"])) != self._frames.frames:
+            time = status["CurrentStreamTime"] + clock_offset(self._clock, self._ptb_clock)
+            self._frames.note_frame(frame, time, broken=status["XRuns"] > self._underruns)
+            self._frames.frames, self._underruns = frame, status["XRuns"]
+        self._watchdog.see(status["TotalCalls"])
 
     def close(self) -> None:
         for track in self._tracks:
@@ -137,13 +165,13 @@ class SampleCountedOutput:
         self._frames, self._watchdog = StreamClock(self.rate, clock), _Watchdog(device, clock)
         self._arriving: deque[_Voice] = deque()
         self._voices: list[_Voice] = []  # the callback's own
-        self._underruns = 0
         # Sounds are known well ahead, so a long buffer costs nothing and rides out a busy interpreter.
         self._stream = portaudio().OutputStream(
             self.rate, device=device.index, channels=self.channels, latency="high", callback=self._fill
         )
+        self._buffer_s = float(self._stream.latency)
+        self.latency_s = 2 * self._buffer_s
         self._stream.start()
-        self.latency_s = 2 * float(self._stream.latency)
         deadline = clock() + _START_TIMEOUT_S
         while not self._frames.ready:
             if clock() > deadline:
@@ -152,8 +180,9 @@ class SampleCountedOutput:
 
     def _fill(self, block: Array, count: int, times: Any, status: Any) -> None:
         first = self._frames.frames
-        self._frames.note(count, times.outputBufferDacTime)
-        self._underruns += bool(status.output_underflow)
+        timed = times.outputBufferDacTime and times.currentTime  # some sound systems give neither
+        delay_s = times.outputBufferDacTime - times.currentTime if timed else self._buffer_s
+        self._frames.note(count, delay_s, broken=status.output_underflow)
         block.fill(0)
         while self._arriving:
             self._voices.append(self._arriving.popleft())
@@ -166,18 +195,18 @@ class SampleCountedOutput:
                 block[skip : skip + len(part)] = part  # not added, so that nothing can sum to a clip
         self._voices = [voice for voice in self._voices if voice.frame + len(voice.samples) > first + count]
 
-    def _origin(self) -> float:
-        return self._frames.origin(self._stream, self._stream.latency)
-
     def start(self, samples: Array, when: float) -> Playback:
-        voice, underruns = _Voice(samples, round((when - self._origin()) * self.rate)), self._underruns
+        voice, underruns = (
+            _Voice(samples, round((when - self._frames.origin()) * self.rate)),
+            self._frames.breaks,
+        )
         self._arriving.append(voice)
 
         def resolve() -> tuple[float, str | None]:
             if not voice.begun:
                 return when, "late"
-            onset = self._origin() + voice.frame / self.rate
-            return onset, _fault(onset, when, underrun=self._underruns > underruns)
+            onset = self._frames.origin() + voice.frame / self.rate
+            return onset, _fault(onset, when, underrun=self._frames.breaks > underruns)
 
         return _Pending(resolve)
 

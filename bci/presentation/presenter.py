@@ -159,12 +159,12 @@ class Presenter:
     def _stop(self) -> None:
         self._timeline.held = self._pause_announced = False
         self._preview, self._ended = None, True
+        self._speaker.set_level(0)
         self._clear()
 
     def _resume(self, now: float) -> None:
         timeline = self._timeline
         if self._pause_announced:
-            # A question is shown again by its own step.
             timeline.show(FIXATION if timeline.screen.kind in {"picture", "square"} else timeline.screen)
             timeline.wait_until(now + _AFTER_PAUSE_S)
         elif timeline.held:  # the pause had not begun yet, but is owed its answer

@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 
 _KEY_POLL_S = 0.002  # a key press is stamped when it is polled
 _INLET_POLL_S = 0.005
-_CHECK_EVERY_S = 0.25
 _SWITCH_INTERVAL_S = 0.0005  # the audio callback waits this long at most for another Python thread
 
 
@@ -148,7 +147,7 @@ class _Server:
         return working
 
     def run(self, keep_going: Callable[[], bool]) -> None:
-        next_check, engine_listens = 0.0, False
+        engine_listens = False
         while keep_going():
             engine_listens = self._take_commands() or engine_listens
             for key in self._window.keys() if self._window else ():
@@ -159,9 +158,7 @@ class _Server:
             while engine_listens and self._untold:
                 self._send(Marker(kind="warning", text=self._untold.pop(0)), self._clock())
             due = self._presenter.tick(self._clock())
-            if self._clock() >= next_check:
-                self._check_devices()
-                next_check = self._clock() + _CHECK_EVERY_S
+            self._check_devices()
             time.sleep(max(0.0, min(due - self._clock(), _KEY_POLL_S if self._window else _INLET_POLL_S)))
 
     def _check_devices(self) -> None:

@@ -9,7 +9,7 @@ from itertools import islice
 from bci.core.errors import BciError
 from bci.core.messages import Marker
 from bci.paradigms.plan import PAGE_S
-from bci.paradigms.steps import BLANK, PAGE, Screen, Step
+from bci.paradigms.steps import BLANK, FIXATION, PAGE, Screen, Step
 from bci.presentation.stage import Display, Playback, Settled, Speaker
 
 _STEPS_LOADED_AHEAD = 12
@@ -70,6 +70,7 @@ class Timeline:
         if self.asking:
             self._waiting.appendleft(self.asking.step)
             self.answered(now)
+            self.screen = FIXATION  # its own step shows it again
 
     def wait_until(self, time: float) -> None:
         self._cursor, self._in_rhythm = max(self._cursor, time), False

@@ -27,6 +27,7 @@ MAX_FILES = 500_000
 MAX_SECONDS = 60.0
 
 _MAX_VALUES = 50_000_000  # of one file in memory, whatever its header claims
+_RATES_HZ = (1000, 800_000)
 _SHORTEST_S = 0.005
 _SILENT_PEAK = 10 ** (-70 / 20)
 _INDEX_VERSION = 1
@@ -98,6 +99,8 @@ def _examine_sound(path: Path, crop_s: float) -> tuple[float, float, str | None]
         channels, rate = _read(path, 0, MAX_SECONDS + 1)
     except (OSError, soundfile.SoundFileError) as error:
         return 0, 0, f"cannot be decoded: {_cause(error)}"
+    if not _RATES_HZ[0] <= rate <= _RATES_HZ[1]:
+        return 0, 0, f"broken: its rate is given as {rate} Hz"
     if len(channels) < max(2, _SHORTEST_S * rate):
         return 0, 0, f"empty, or shorter than {_SHORTEST_S * 1000:g} ms"
     if not (np.abs(channels) < 1e12).all():
@@ -112,21 +115,28 @@ def _examine_sound(path: Path, crop_s: float) -> tuple[float, float, str | None]
     return start_s, duration_s, None
 
 
-def _examine(path: str, conditioning: Conditioning, known: _Finding | None) -> _Finding:
+def _stands(finding: _Finding, path: str) -> bool:
     try:
         status = os.stat(path)  # noqa: PTH116  # a Path for each of 100,000 files takes a second
+    except OSError:
+        return False
+    passing = (finding.problem or "").startswith("cannot be")  # a lock or a permission may have been lifted
+    return finding[:2] == (status.st_size, status.st_mtime_ns) and not passing
+
+
+def _examine(path: Path, conditioning: Conditioning) -> _Finding:
+    try:
+        status = path.stat()
     except OSError as error:
         return _Finding(-1, -1, problem=f"cannot be read: {_cause(error)}")
     stamp = status.st_size, status.st_mtime_ns
-    if known and known[:2] == stamp and not known.problem:  # a problem may have been a passing one
-        return known
-    if not Path(path).is_file():
+    if not path.is_file():
         return _Finding(*stamp, problem="not an ordinary file")
     if conditioning.medium == "picture":
         from bci.sounds.pictures import picture_problem
 
-        return _Finding(*stamp, problem=picture_problem(Path(path)))
-    start_s, duration_s, problem = _examine_sound(Path(path), conditioning.crop_s)
+        return _Finding(*stamp, problem=picture_problem(path))
+    start_s, duration_s, problem = _examine_sound(path, conditioning.crop_s)
     return _Finding(*stamp, start_s, duration_s, problem)
 
 
@@ -174,10 +184,10 @@ def _index(
         known = {}
 
     def examine(items: list[str]) -> dict[str, _Finding]:
-        return {item: _examine(files[item], conditioning, known.get(item)) for item in items}
+        return {item: _examine(Path(files[item]), conditioning) for item in items}
 
-    findings = examine([item for item in files if item in known])
-    new = [item for item in files if item not in known]
+    findings = {item: known[item] for item in files if item in known and _stands(known[item], files[item])}
+    new = [item for item in files if item not in findings]
     pool = ThreadPoolExecutor(min(8, os.cpu_count() or 1))
     try:
         for batch in pool.map(examine, (new[start : start + _BATCH] for start in range(0, len(new), _BATCH))):

@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
+from itertools import zip_longest
 from pathlib import Path
 
 from bci.core.errors import BciError, listing, warn
@@ -92,8 +92,9 @@ def _folder_categories(items: Sequence[str]) -> list[str | None]:
     """The first folder in which the items' paths differ: `audio/dog/a.wav` is a dog."""
     folders = [item.split("/")[:-1] for item in items]
     nested = [parts for parts in folders if parts]
-    shared = sum(1 for _ in takewhile(lambda names: len(set(names)) == 1, zip(*nested, strict=False)))
-    depth = max(0, min(shared, max(map(len, nested), default=0) - 1))
+    levels = enumerate(zip_longest(*nested))
+    innermost = min(map(len, nested), default=1) - 1
+    depth = next((depth for depth, names in levels if len(set(names) - {None}) > 1), innermost)
     return [parts[depth] if len(parts) > depth else None for parts in folders]
 
 
@@ -137,7 +138,9 @@ def _rows(path: Path) -> list[tuple[str, Label, Row]]:
             if "needs a header row" not in str(error):
                 raise
     else:
-        raise BciError(f"{path} needs a header row with the columns file and category.")
+        raise BciError(
+            f"{path} needs a header row with the columns file and category. Add one, or rename the file."
+        )
     category_column = next((column for column in _CATEGORY_COLUMNS if column in table.columns), "")
     onset_column = next((column for column in _ONSET_COLUMNS if column in table.columns), "")
     if not category_column and not onset_column:
