@@ -23,7 +23,7 @@ def settings(network: Network, session_id: str | None = None) -> configparser.Co
     """The liblsl configuration that discovers streams on this computer only, or on the local network."""
     config = configparser.ConfigParser()
     config.optionxform = str  # type: ignore[assignment,method-assign]  # liblsl's keys are case-sensitive
-    config.read_dict({"log": {"level": "-2"}, "lab": {"SessionID": session_id or "default"}})
+    config.read_dict({"log": {"level": "-3"}, "lab": {"SessionID": session_id or "default"}})
     if network == "local":
         only_here = f"{{{_LOOPBACK}}}"
         config.read_dict(

@@ -126,6 +126,8 @@ class LiveRig(Rig):
     def close(self) -> None:
         self._acquisition.close()
         super().close()
+        if self._listener is not None:
+            self._listener.close()  # before the presenter, whose going it would complain of
         self._opened.close()
         self._commands = None
 
