@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.special import softmax
 
 from bci.core.types import Array
+
+Mode: TypeAlias = Literal["category", "search", "rivals"]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """An immutable picture of a session. Views read nothing else, so they cannot hold the session up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -9,7 +8,7 @@ from bci.core.channels import Layout
 from bci.core.types import Array
 from bci.decoding.report import CalibrationReport
 from bci.recording.model import Event
-from bci.retrieval.ranking import Ranked
+from bci.session.retrieval_view import RetrievalView
 
 State: TypeAlias = Literal["starting", "running", "paused", "finished"]
 
@@ -53,14 +52,6 @@ class CalibrationView:
     targets: int
     nontargets: int
     report: CalibrationReport | None  #: as of the last block that has been cross-validated
-
-
-@dataclass(frozen=True)
-class RetrievalView:
-    query: str
-    ranking: tuple[Ranked, ...]  #: its top
-    categories: Mapping[str, float]
-    decision: str | None
 
 
 @dataclass(frozen=True)
