@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from bci.core.types import Array
 from bci.decoding.base import Decoder, along_time, block_means, sampling_rate
+from bci.decoding.drift import NoiseTracker
 from bci.decoding.latency import SHIFTS_S, LatencyTracker, shifted_weights
 from bci.decoding.matched import fit_matched_filter, spatial_covariance
 from bci.decoding.tangent import inverse_root, prototype_covariances, tangent_vectors
@@ -24,12 +25,13 @@ class Ensemble(Decoder):
     score is that of `bci.decoding.matched`, averaged over latencies. The other is an LDA on xDAWN-like
     covariances in the tangent space, scaled to `tangent_weight` of the first one's spread.
 
-    `decision_function` treats each epoch alone. `sequential` also learns the session's latency as it goes.
+    `decision_function` treats each epoch alone. `sequential` also follows the session's latency and noise.
     """
 
     STATE: ClassVar = {
         "centre_": "channels samples",
         "power_filters_": "channels channels",
+        "background_": "channels channels",
         "weights_": "shifts channels samples",
         "bias_": "",
         "filters_": "sources channels",
@@ -46,11 +48,12 @@ class Ensemble(Decoder):
         self.tangent_weight = tangent_weight
 
     def sequential(self) -> Callable[[Array], Array]:
-        tracker = LatencyTracker()
+        latency, noise = LatencyTracker(), NoiseTracker(self.background_)
 
         def score(epochs: Array) -> Array:
-            profiles, tangent = self._members(self._like_training(epochs))
-            return tracker.follow(profiles) + tangent
+            steady = self.centre_ + noise.follow(self._like_training(epochs) - self.centre_)
+            profiles, tangent = self._members(steady)
+            return latency.follow(profiles) + tangent
 
         return score
 
@@ -83,6 +86,7 @@ class Ensemble(Decoder):
         thinned = slice(None, None, 1 + len(epochs) // 300)
         noise = epochs[thinned] - self.centre_
         weighted = noise * np.sqrt(weights[thinned] / weights.max())[:, None, None]
+        self.background_ = spatial_covariance(weighted, 0.005)
         self.power_filters_ = inverse_root(spatial_covariance(weighted, 0.05))
         self.power_filters_ /= np.sqrt(self.artefact_power * np.median(self._power(noise)) + 1e-12)
 

@@ -80,7 +80,7 @@ def fit_calibration(
     new_decoder = partial(make_decoder, decoder, epoching.times, seed=seed)
     tested = _cross_validate(epochs, is_target, folds, fit_cleaner, new_decoder, progress)
     cleaner = fit_cleaner(epochs, is_target)
-    cleaned, rebuilt = cleaner.clean(epochs)
+    cleaned, rebuilt, _ = cleaner.clean(epochs)
     fitted = new_decoder().fit(cleaned, is_target)
     likelihood = LikelihoodMap.fit(tested.scores, is_target)
 
@@ -170,8 +170,8 @@ def _cross_validate(
     for number, (train, test) in enumerate(folds):
         progress("Calibrating", number, len(folds) + 1)
         cleaner = fit_cleaner(epochs[train], is_target[train])
-        cleaned, rebuilt = cleaner.clean(epochs)
-        scored = test[~cleaner.mostly_lost(rebuilt[test])]  # the rest keep 0, which speaks for neither class
+        cleaned, _, lost = cleaner.clean(epochs)
+        scored = test[~lost[test]]  # the rest keep 0, which speaks for neither class
         # The first half of each class, or the second in every other fold.
         classes = train[is_target[train]], train[~is_target[train]]
         half = np.sort(np.concatenate([np.array_split(rows, 2)[number % 2] for rows in classes]))

@@ -52,8 +52,8 @@ class Scorer:
         if keys:
             marked |= [label_key(label) in keys for label in self._labels]
         signal[marked] = 0
-        cleaned, rebuilt = self._cleaner.clean(signal[None], marked, self._referenced)
+        cleaned, rebuilt, lost = self._cleaner.clean(signal[None], marked, self._referenced)
         self.rebuilt = tuple(self._labels[rebuilt[0]].tolist())
-        if self._cleaner.mostly_lost(rebuilt)[0]:
+        if lost[0]:
             return Score(None, f"most channels are flat, wild or marked bad ({listing(self.rebuilt, 4)})")
         return Score(float(self._likelihood(self._decode(cleaned))[0]))

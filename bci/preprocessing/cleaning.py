@@ -8,7 +8,7 @@ then the best linear estimate of the true signal. It needs no electrode position
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,8 @@ FLAT_UV = 0.02
 NOISY_RATIO = 8.0
 #: A channel is rebuilt in an epoch where it departs from what the others predict by this many times the usual.
 WILD_RATIO = 3.0
+#: An epoch is lost when the better half of its channels departs by this many times the usual.
+LOST_RATIO = 10.0
 
 
 def find_bad_channels(epochs: Array, channels: Sequence[Channel], referenced: bool = True) -> dict[str, str]:
@@ -43,6 +45,14 @@ def find_bad_channels(epochs: Array, channels: Sequence[Channel], referenced: bo
         noisy = live & (size > NOISY_RATIO * np.median(size[live]))
     reasons = np.select([flat, codes, noisy], ["flat", "not EEG", "noisy"], "")
     return {channel.label: str(reason) for channel, reason in zip(channels, reasons, strict=True) if reason}
+
+
+class Cleaned(NamedTuple):
+    epochs: Array
+    #: Which inputs (epochs, inputs) were rebuilt from the others.
+    rebuilt: Array
+    #: The epochs in which too little is left to score.
+    lost: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +95,7 @@ class Cleaner:
         )
         covariance = weighted @ weighted.T / weighted.shape[1]
         # The ridge keeps channels that sum to zero, or are bridged, from predicting each other exactly.
-        covariance += (1e-3 * np.median(covariance.diagonal()) + 1e-9) * np.eye(len(centre))
+        covariance += (0.01 * np.median(covariance.diagonal()) + 1e-9) * np.eye(len(centre))
 
         projection = np.eye(len(centre))[~is_eog]
         if is_eog.any():
@@ -99,10 +109,8 @@ class Cleaner:
         usual = np.where(is_eog, np.quantile(residuals, 0.95, axis=0), np.median(residuals, axis=0))
         return cls(centre, covariance, np.maximum(usual, 0.3), projection, is_eog, referenced)
 
-    def clean(
-        self, epochs: Array, marked: Array | None = None, referenced: bool = True
-    ) -> tuple[Array, Array]:
-        """The clean epochs, and which inputs (epochs, inputs) were rebuilt from the others.
+    def clean(self, epochs: Array, marked: Array | None = None, referenced: bool = True) -> Cleaned:
+        """Clean `epochs` (epochs, inputs, samples), each by itself.
 
         `marked` flags inputs to rebuild whatever they hold. `referenced` describes these epochs.
         """
@@ -115,15 +123,14 @@ class Cleaner:
             precision = _discard(precision, np.ones(len(precision)))
         errors = precision @ noise
         wild = _residuals(errors, precision) > WILD_RATIO * self.usual_residual
+        lost = rebuilt[:, ~self.is_eog].mean(axis=1) > 0.5
         for index in np.flatnonzero((rebuilt | wild).any(axis=1)):
-            errors[index] = self._errors_without_bad(precision, noise[index], rebuilt[index])
+            errors[index], level = self._without_bad(precision, noise[index], rebuilt[index])
+            errors[index] /= max(1, level / WILD_RATIO)
+            lost[index] |= level > LOST_RATIO
         cleaned = self._from_errors @ errors
         cleaned += self.projection @ self.centre
-        return cleaned, rebuilt
-
-    def mostly_lost(self, rebuilt: Array) -> Array:
-        """For each epoch, whether over half of the EEG channels were rebuilt, which leaves too little to score."""
-        return rebuilt[:, ~self.is_eog].mean(axis=1) > 0.5
+        return Cleaned(cleaned, rebuilt, lost)
 
     def to_arrays(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in self.STATE}
@@ -141,18 +148,26 @@ class Cleaner:
     def _from_errors(self) -> Array:
         return self.projection @ self.covariance
 
-    def _errors_without_bad(self, precision: Array, noise: Array, bad: Array) -> Array:
-        """P x once the `bad` channels are discarded. The wild ones are added to `bad`, worst first."""
+    def _without_bad(self, precision: Array, noise: Array, bad: Array) -> tuple[Array, float]:
+        """P x once the `bad` channels are discarded. Wild ones are added to `bad`, up to half of all channels.
+
+        Also how many times the usual the other channels depart, if some are still wild then, or else 1.
+        """
         axes = np.eye(len(bad))
         for channel in np.flatnonzero(bad):
             precision = _discard(precision, axes[channel])
         while True:
             errors = precision @ np.where(bad[:, None], 0.0, noise)
-            residuals = _residuals(errors, precision)
-            wild = ~bad & (residuals > WILD_RATIO * self.usual_residual)
-            if not wild.any() or self.mostly_lost(bad[None])[0]:
-                return errors
-            worst = np.where(wild, residuals, 0).argmax()
+            residuals = np.where(bad, 0.0, _residuals(errors, precision))
+            ratios = residuals / self.usual_residual
+            if ratios.max() <= WILD_RATIO:
+                return errors, 1.0
+            # Mild trouble in many channels is more noise all round, which dropping channels does not cure.
+            mild = bad.sum() >= max(2, len(bad) / 4) and ratios.max() <= LOST_RATIO
+            if mild or 2 * (bad.sum() + 1) > len(bad):
+                return errors, float(np.sqrt(np.mean(ratios[~bad] ** 2)))
+            # One wild channel makes its neighbours look wild too. The largest residual explains the most.
+            worst = residuals.argmax()
             bad[worst] = True
             precision = _discard(precision, axes[worst])
 

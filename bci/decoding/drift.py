@@ -1,0 +1,45 @@
+"""Turning down sources of noise that appear after the calibration."""
+
+import numpy as np
+
+from bci.core.types import Array
+from bci.decoding.tangent import inverse_root
+
+#: A direction in channel space is turned down once its power is this many times the calibration's.
+TOLERANCE = 1.5
+#: In epochs: how long the running covariance remembers, what the calibration's counts for, and how often it acts.
+_MEMORY, _HEAD_START, _EVERY = 150, 10, 8
+
+
+class NoiseTracker:
+    """Follows the covariance of the channels, without labels, from the `background` of the calibration.
+
+    Where the power along a direction has grown λ times, that direction is scaled by `TOLERANCE` / λ. A linear
+    decoder then acts nearly as if it had been fitted in the new noise. While nothing grows, nothing changes.
+    """
+
+    def __init__(self, background: Array) -> None:
+        self._whitener = inverse_root(background)
+        self._colourer = background @ self._whitener
+        self._covariance = np.eye(len(background))
+        self._seen = 0
+        self._removed = np.zeros_like(background)
+
+    def follow(self, noise: Array) -> Array:
+        """Correct centred epochs in order, each by what the epochs before it showed."""
+        corrected = np.empty_like(noise)
+        for index, epoch in enumerate(noise):
+            whitened = self._whitener @ epoch
+            corrected[index] = epoch - self._removed @ whitened
+            self._learn(whitened @ whitened.T / epoch.shape[1])
+        return corrected
+
+    def _learn(self, covariance: Array) -> None:
+        self._seen += 1
+        # One artefact counts for no more than two usual epochs.
+        covariance /= max(1, np.trace(covariance) / (2 * np.trace(self._covariance) + 1e-12))
+        self._covariance += (covariance - self._covariance) / min(_HEAD_START + self._seen, _MEMORY)
+        if self._seen % _EVERY == 0:
+            powers, directions = np.linalg.eigh(self._covariance)
+            shares = 1 - TOLERANCE / np.maximum(powers, TOLERANCE)
+            self._removed = self._colourer @ (directions * shares) @ directions.T
