@@ -18,6 +18,7 @@ from bci.cli.options import (
 )
 from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
 from bci.cli.presenter_options import AsIsFlag
+from bci.cli.watch import Watcher
 from bci.core.errors import BciError
 
 
@@ -59,10 +60,10 @@ def calibrate(
 
     Example: bci calibrate run1.vhdr run2.vhdr --target 2 --nontarget 1 --out p01.npz
     """
-    from bci.cli.terminal import terminal
     from bci.core.files import dated_path, home
     from bci.decoding.registry import DEFAULT_DECODER
     from bci.session import calibrate as job
+    from bci.session.observer import Observer
 
     if recordings and (live.simulate or library or blocks or stop_early):
         raise BciError(
@@ -71,9 +72,11 @@ def calibrate(
     if not recordings and (target or nontarget or events):
         raise BciError("--target, --nontarget and --events describe files. Give the recordings as well.")
     out = out or dated_path(home("calibrations"), live.participant or "calibration", ".npz")
-    with terminal() as observer:
+    setup = None if recordings else live.setup(signal, virtual, seed)
+
+    def fit(observer: Observer) -> job.CalibrationResult:
         if recordings:
-            result = job.calibrate(
+            return job.calibrate(
                 recordings,
                 out,
                 target=target,
@@ -85,19 +88,21 @@ def calibrate(
                 overwrite=overwrite,
                 observer=observer,
             )
-        else:
-            result = job.calibrate_live(
-                out,
-                protocol=protocol,
-                library=typed_library(library),
-                blocks=blocks,
-                decoder=decoder or DEFAULT_DECODER,
-                stop_early=stop_early,
-                setup=live.setup(signal, virtual, seed),
-                seed=seed,
-                overwrite=overwrite,
-                observer=observer,
-            )
+        return job.calibrate_live(
+            out,
+            protocol=protocol,
+            library=typed_library(library),
+            blocks=blocks,
+            decoder=decoder or DEFAULT_DECODER,
+            stop_early=stop_early,
+            setup=setup,
+            seed=seed,
+            overwrite=overwrite,
+            observer=observer,
+        )
+
+    watcher = Watcher(live.wants_dashboard and not recordings, stay=not as_json)
+    result = watcher.run(fit)
     report = result.calibration.report
     if as_json and not report.usable:
         output.tell(report.verdict, "yellow")
@@ -118,6 +123,7 @@ def calibrate(
         "recordings": result.recordings,
     }
     output.finish(as_json, payload, for_people)
+    watcher.linger()
 
 
 @with_groups
@@ -144,7 +150,6 @@ def run(
     """
     from dataclasses import asdict
 
-    from bci.cli.terminal import terminal
     from bci.paradigms.protocol import load_protocol
     from bci.session import experiment
 
@@ -152,8 +157,9 @@ def run(
     if as_is:
         loaded = loaded.model_copy(update={"conditioning": loaded.conditioning.as_is()})
     setup = live.setup(signal, virtual, seed)
-    with terminal() as observer:
-        result = experiment.run(
+    watcher = Watcher(live.wants_dashboard, stay=not as_json)
+    result = watcher.run(
+        lambda observer: experiment.run(
             loaded,
             library=typed_library(library),
             setup=setup,
@@ -162,6 +168,7 @@ def run(
             out=out,
             observer=observer,
         )
+    )
 
     def for_people() -> None:
         output.say(f"Recorded {result.stimuli} stimuli in {result.recording}")
@@ -173,3 +180,4 @@ def run(
             )
 
     output.finish(as_json, asdict(result), for_people)
+    watcher.linger()

@@ -139,6 +139,10 @@ class LiveFlags:
     simulate: Annotated[bool, option("--simulate", "Use the virtual listener, not a person.")] = False
     fast: FastFlag = False
 
+    @property
+    def wants_dashboard(self) -> bool:
+        return not (self.headless or self.fast)
+
     def setup(self, signal: SignalFlags, virtual: VirtualFlags, seed: int) -> "Setup":
         from bci.core import lsl
         from bci.presentation import devices

@@ -19,7 +19,8 @@ from bci.cli.options import (
     option,
     typed_library,
 )
-from bci.cli.output import JsonFlag, SeedOption
+from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
+from bci.cli.watch import Watcher
 
 CalibrationOption = Annotated[Path | None, option("--calibration", "The listener's calibration.", "FILE")]
 
@@ -29,6 +30,10 @@ def demo(
     fast: FastFlag = False,
     seed: SeedOption = 0,
     out: FolderOption = None,
+    screenshot: Annotated[
+        Path | None, option("--screenshot", "Save the retrieval view at the end.", "PNG")
+    ] = None,
+    overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Calibrate, then retrieve, on the virtual listener.
@@ -36,13 +41,15 @@ def demo(
     Example: bci demo --fast --seed 3
     """
     from bci.cli import results
-    from bci.cli.terminal import terminal
     from bci.core import lsl
     from bci.session import demo as job
 
     lsl.configure(isolated=True)
-    with terminal() as observer:
-        result = job.demo(fast=fast, silent=headless, seed=seed, out=out, observer=observer)
+    watcher = Watcher(not headless, stay=not (fast or as_json), screenshot=screenshot, overwrite=overwrite)
+    silent = not watcher.on_screen
+    result = watcher.run(
+        lambda observer: job.demo(fast=fast, silent=silent, seed=seed, out=out, observer=observer)
+    )
 
     def for_people() -> None:
         output.say(f"The virtual listener had '{result.target}' in mind.")
@@ -54,6 +61,7 @@ def demo(
         "auc": result.retrieval.auc,
     }
     output.finish(as_json, payload, for_people)
+    watcher.linger()
 
 
 @with_groups
@@ -85,15 +93,15 @@ def retrieve(
     Example: bci retrieve --library my-sounds --calibration calibrations/p01.npz
     """
     from bci.cli import results
-    from bci.cli.terminal import terminal
     from bci.session import retrieve as job
 
     settings = job.RetrievalSettings(
         presentations=presentations, spacing_s=spacing, threshold=threshold, seed=seed
     )
     setup = live.setup(signal, virtual, seed)
-    with terminal() as observer:
-        result = job.retrieve(
+    watcher = Watcher(live.wants_dashboard, stay=not as_json)
+    result = watcher.run(
+        lambda observer: job.retrieve(
             typed_library(library) or library,
             calibration,
             settings=settings,
@@ -101,9 +109,12 @@ def retrieve(
             target=target,
             out=out,
             observer=observer,
-        )
+        ),
+        setup.presenter,
+    )
     payload = results.retrieval_json(result) | ({"auc": result.auc} if live.simulate else {})
     output.finish(as_json, payload, lambda: results.show_retrieval(result))
+    watcher.linger()
 
 
 @with_groups
@@ -120,6 +131,7 @@ def replay(
     through_lsl: Annotated[
         bool, option("--lsl", "Send it through real outlets. Alone, this only streams.")
     ] = False,
+    dashboard: Annotated[bool, option("--dashboard", "Show it in the window, with pause and seek.")] = False,
     network: NetworkOption = NetworkChoice.local,
     signal: SignalFlags,
     as_json: JsonFlag = False,
@@ -139,23 +151,29 @@ def replay(
         raise BciError("Give --calibration FILE to score the recording, or --lsl to only stream it.")
     lsl.configure(network.value)
     overrides = signal.overrides()
-    with terminal() as observer:
-        if calibration is None:
-            pace = 1.0 if speed is None else speed
+    if calibration is None:
+        if dashboard:
+            raise BciError("--dashboard shows a replay that is scored. Give --calibration FILE as well.")
+        pace = 1.0 if speed is None else speed
+        with terminal() as observer:
             job.stream_recording(recording, events=events, speed=pace, overrides=overrides, observer=observer)
-            output.finish(
-                as_json, {"epochs": [], "rankings": {}}, lambda: output.say("The recording has ended.")
-            )
-            return
-        result = job.replay(
+        output.finish(as_json, {"epochs": [], "rankings": {}}, lambda: output.say("The recording has ended."))
+        return
+    watcher = Watcher(dashboard, stay=not as_json)
+    # For someone who watches, it goes in real time, and waits at the end for a seek.
+    speed = 1.0 if watcher.stays and speed is None else speed
+    result = watcher.run(
+        lambda observer: job.replay(
             recording,
             calibration,
             events=events,
             speed=speed,
             through_lsl=through_lsl,
+            hold_at_end=watcher.stays,
             overrides=overrides,
             observer=observer,
         )
+    )
 
     def for_people() -> None:
         for query, ranking in result.rankings.items():
@@ -170,3 +188,4 @@ def replay(
         "auc": result.auc,
     }
     output.finish(as_json, payload, for_people)
+    watcher.linger()

@@ -18,6 +18,12 @@ _PROBE_TIMEOUT_S = 60
 #: Where one device is offered by several, the sound systems with trustworthy timestamps.
 _PREFERRED_SYSTEMS = ("Windows WASAPI", "Core Audio", "JACK Audio Connection Kit")
 _DISPLAY_PROBE = "import pyglet.window; pyglet.window.Window(8, 8, visible=False).close()"
+_QT_PROBE = "import sys; from PyQt5.QtWidgets import QApplication; app = QApplication(sys.argv)"
+QT_HINT = (
+    " On Debian, Qt needs libxcb-icccm4, libxcb-keysyms1 and libxcb-xinerama0."
+    if sys.platform == "linux"
+    else ""
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,17 @@ def has_display() -> bool:
     if sys.platform == "linux" and not os.environ.get("DISPLAY"):
         return False
     return _probe("-c", _DISPLAY_PROBE) is not None
+
+
+def can_draw(qt_platform: str | None = None) -> bool:
+    """Whether Qt starts: on the user's screen, or on a platform of its own such as `offscreen`."""
+    if qt_platform is not None:
+        return _probe("-c", _QT_PROBE, "-platform", qt_platform) is not None
+    chosen = os.environ.get("QT_QPA_PLATFORM", "")
+    named = chosen or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if chosen.startswith(("offscreen", "minimal")) or (sys.platform == "linux" and not named):
+        return False
+    return _probe("-c", _QT_PROBE) is not None
 
 
 def output_devices() -> list[Device]:

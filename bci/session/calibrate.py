@@ -23,6 +23,7 @@ from bci.session.experiment import ExperimentJob, protocol_and_library
 from bci.session.labelled import as_run, labelled_run
 from bci.session.launch import recording_path, run_job
 from bci.session.observer import Observer
+from bci.session.responses import RunningAverages, RunningPerformance
 from bci.session.setup import Setup
 from bci.session.snapshot import CalibrationView
 from bci.sounds.catalogue import Library
@@ -157,6 +158,8 @@ class CalibrationJob(ExperimentJob):
         super().open(session)
         self.layout = decodable(session.layout)
         self._epocher: Epocher[Event] = Epocher(session.layout, self.layout.channels, self.epoching)
+        self._averages = RunningAverages(self.layout, self.epoching.times, self._labels)
+        self._performance = RunningPerformance()
 
     def take(self, batch: Batch) -> None:
         super().take(batch)
@@ -190,9 +193,8 @@ class CalibrationJob(ExperimentJob):
         return fit_calibration([run], layout, decoder=self._decoder, seed=self._seed, progress=progress)
 
     def view(self) -> CalibrationView:
-        targets = sum(epoch.tag.label == "target" for epoch in self.epochs)
         return CalibrationView(
-            targets, len(self.epochs) - targets, self.interim.report if self.interim else None
+            self._averages.of(self.epochs), self._performance.of(self.markers), self.interim
         )
 
     def _report(self, fitted: Future[Calibration]) -> None:
@@ -242,6 +244,7 @@ def calibrate_live(
     run_job(job, setup, library, observer, recording)
     try:
         calibration = job.fit(job.epochs, observer.progress)
+        observer.calibrated(calibration)
         if out is not None:
             calibration.save(Path(out), overwrite=overwrite)
     except BciError as error:

@@ -1,7 +1,6 @@
 """Checks that this computer is ready for a participant."""
 
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
@@ -64,15 +63,9 @@ def _participant_screen() -> _Finding:
 
 
 def _dashboard() -> _Finding:
-    probe = "from PyQt5.QtWidgets import QApplication; QApplication([])"  # Qt aborts where it cannot start
-    if subprocess.run([sys.executable, "-c", probe], capture_output=True, check=False).returncode == 0:
+    if devices.can_draw():
         return "ok", "Qt can open the dashboard."
-    hint = (
-        " On Debian, Qt needs libxcb-icccm4, libxcb-keysyms1 and libxcb-xinerama0."
-        if sys.platform == "linux"
-        else ""
-    )
-    return "warning", f"The dashboard cannot open, so sessions run in the terminal.{hint}"
+    return "warning", f"The dashboard cannot open, so sessions run in the terminal.{devices.QT_HINT}"
 
 
 def _sound() -> _Finding:

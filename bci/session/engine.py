@@ -1,5 +1,6 @@
 """The session: it feeds a job from a rig, records, obeys the operator, and publishes snapshots."""
 
+import math
 import platform
 import queue
 import time
@@ -163,7 +164,12 @@ class Session:
             simulated=self.rig.simulated,
             elapsed_s=meter.samples / self.layout.rate,
             stream=StreamHealth(
-                self.rig.header.name, meter.true_rate, meter.gaps, self._delay_s, self.rig.stalled
+                self.rig.header.name,
+                self.layout.rate,
+                meter.true_rate,
+                meter.gaps,
+                self._delay_s,
+                self.rig.stalled,
             ),
             recording=self.supervisor.recording_status(),
             alarms=self.supervisor.alarms,
@@ -172,4 +178,10 @@ class Session:
             progress=self.job.progress() if opened else None,
             signal=self._monitor.window() if self._monitor else None,
             view=self.job.view() if opened else None,
+            next_score_at=self._next_score_at() if opened else math.inf,
         )
+
+    def _next_score_at(self) -> float:
+        if not self.rig.real_time or self.rig.stalled or self._delay_s is None:
+            return math.inf
+        return time.monotonic() + self.job.due + self._delay_s - self.rig.now()

@@ -14,7 +14,7 @@ from bci.session.snapshot import SignalWindow
 
 WINDOW_S = 10.0
 _METER_S = 10.0
-_DISPLAY_BAND_HZ = (0.5, 40.0)
+DISPLAY_BAND_HZ = (0.5, 40.0)
 
 
 class StreamMeter:
@@ -53,12 +53,13 @@ class SignalMonitor:
         self._decimator = Decimator(layout.rate)
         self._layout = Layout(channels, self._decimator.rate, layout.referenced)
         self._is_eeg = np.array([channel.type == "eeg" for channel in channels])
-        self._sections = band_pass(self._layout.rate, *_DISPLAY_BAND_HZ, notch_hz=(50, 60))
+        self._sections = band_pass(self._layout.rate, *DISPLAY_BAND_HZ, notch_hz=(50, 60))
         self._filter = CausalFilter(self._sections, len(channels))
         capacity = math.ceil(WINDOW_S * self._layout.rate)
         self._times = RingBuffer(capacity)
         self._raw, self._filtered = (RingBuffer(capacity, (len(channels),), np.float32) for _ in range(2))
         self._events: deque[Event] = deque(maxlen=200)
+        self._origin = object()
 
     def push(self, batch: Batch) -> None:
         self._events.extend(batch.events)
@@ -83,4 +84,4 @@ class SignalMonitor:
         for array in times, raw, filtered:
             array.flags.writeable = False
         recent = tuple(event for event in self._events if len(times) and event.time >= times[0])
-        return SignalWindow(self._layout, times, raw, filtered, recent)
+        return SignalWindow(self._layout, times, raw, filtered, recent, self._times.end, self._origin)

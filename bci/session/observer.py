@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bci.decoding.calibration import Calibration
     from bci.session.engine import Session
     from bci.session.snapshot import Snapshot
 
@@ -27,3 +28,6 @@ class Observer:
 
     def update(self, snapshot: "Snapshot") -> None:
         """There is a new snapshot."""
+
+    def calibrated(self, calibration: "Calibration") -> None:
+        """A live calibration has been fitted to all its blocks."""

@@ -6,8 +6,9 @@ from typing import Literal, TypeAlias
 
 from bci.core.channels import Layout
 from bci.core.types import Array
-from bci.decoding.report import CalibrationReport
+from bci.decoding.calibration import Calibration
 from bci.recording.model import Event
+from bci.session.responses import Averages, Performance
 from bci.session.retrieval_view import RetrievalView
 
 State: TypeAlias = Literal["starting", "running", "paused", "finished"]
@@ -16,6 +17,7 @@ State: TypeAlias = Literal["starting", "running", "paused", "finished"]
 @dataclass(frozen=True)
 class StreamHealth:
     name: str
+    rate: float  #: as the stream states it
     true_rate: float | None  #: by the timestamps of the last seconds
     gaps: int
     delay_s: float | None  #: the age of the newest sample when it was taken in
@@ -38,6 +40,10 @@ class SignalWindow:
     raw: Array
     filtered: Array
     events: tuple[Event, ...]
+    #: How many samples there have been, the last of these included.
+    end: int
+    #: The same for all windows that continue one another.
+    origin: object
 
 
 @dataclass(frozen=True)
@@ -49,9 +55,9 @@ class JobProgress:
 
 @dataclass(frozen=True)
 class CalibrationView:
-    targets: int
-    nontargets: int
-    report: CalibrationReport | None  #: as of the last block that has been cross-validated
+    averages: Averages
+    performance: Performance
+    interim: Calibration | None  #: as of the last block that has been cross-validated
 
 
 @dataclass(frozen=True)
@@ -71,3 +77,5 @@ class Snapshot:
     #: Only for an observer that watches signals.
     signal: SignalWindow | None
     view: CalibrationView | RetrievalView | None
+    #: When the next epoch should be scored, on `time.monotonic`. A window keeps out of the way then.
+    next_score_at: float

@@ -1,0 +1,118 @@
+"""The operator's controls over a running session, and a replay's speed and position."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtGui import QKeySequence, QMouseEvent
+from PyQt5.QtWidgets import QComboBox, QLineEdit, QShortcut, QSlider, QStyle, QWidget
+
+from bci.dashboard import style
+from bci.session.engine import Session
+from bci.session.replay import ReplayJob
+from bci.session.snapshot import Snapshot
+
+_SPEEDS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0, None)
+_STEP_S = 10
+
+
+class Controls(QWidget):
+    stop_wanted = pyqtSignal()
+    noted = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._session: Session | None = None
+        self.state = style.label("", "verdict")
+        self.pause = style.button("Pause", lambda: self._tell(Session.pause), "Ctrl+P", "Hold the sounds")
+        self.resume = style.button(
+            "Resume", lambda: self._tell(Session.resume), "Ctrl+R", "Go on, or turn a page that waits"
+        )
+        self.stop = style.button("Stop", self.stop_wanted.emit, "Ctrl+.", "End early, and keep what there is")
+        self.note = QLineEdit()
+        self.note.setPlaceholderText("Note (Ctrl+N). Enter records it.")
+        self.note.setMaxLength(2000)
+        self.note.returnPressed.connect(self._record_note)
+        QShortcut(QKeySequence("Ctrl+N"), self).activated.connect(self.note.setFocus)
+        self.setLayout(style.row(self.pause, self.resume, self.stop, (self.note, 1), self.state))
+
+    def follow(self, session: Session | None, state: str, can_stop: bool) -> None:
+        self._session = session
+        presents = session is not None and session.job.name != "monitor"
+        self.pause.setEnabled(presents and session is not None and session.snapshot.state != "paused")
+        self.resume.setEnabled(presents)
+        self.stop.setEnabled(can_stop)
+        self.note.setEnabled(session is not None and session.rig.writer is not None)
+        self.state.setText(state)
+
+    def _tell(self, control: Callable[[Session], None]) -> None:
+        if self._session is not None:
+            control(self._session)
+
+    def _record_note(self) -> None:
+        if self._session is not None and (text := self.note.text().strip()):
+            self._session.note(text)
+            self.note.clear()
+            self.noted.emit(text)
+
+
+class _Position(QSlider):
+    def mousePressEvent(self, event: QMouseEvent | None) -> None:
+        """A click anywhere takes hold of the handle there."""
+        if event is not None:
+            self.setSliderDown(True)
+            self.setSliderPosition(QStyle.sliderValueFromPosition(0, self.maximum(), event.x(), self.width()))
+
+    def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
+        if self.isSliderDown():
+            self.mousePressEvent(event)
+
+    def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
+        self.setSliderDown(False)
+
+
+class Transport(QWidget):
+    """Shown while a recording is replayed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._job: ReplayJob | None = None
+        self.speed = QComboBox()
+        self.speed.activated.connect(lambda: self._job and self._job.set_speed(self.speed.currentData()))
+        self.position = _Position(Qt.Orientation.Horizontal)
+        self.position.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.position.sliderReleased.connect(lambda: self._seek(self.position.sliderPosition()))
+        self.back = style.button(f"−{_STEP_S} s", lambda: self._step(-_STEP_S), "Ctrl+Left", "Go back")
+        self.forward = style.button(f"+{_STEP_S} s", lambda: self._step(_STEP_S), "Ctrl+Right", "Go forward")
+        self._time = style.label()
+        self.setLayout(
+            style.row(
+                style.label("Speed"), self.speed, self.back, self.forward, (self.position, 1), self._time
+            )
+        )
+        self.hide()
+
+    def follow(self, session: Session | None, snapshot: Snapshot | None) -> None:
+        job = session.job if session is not None and isinstance(session.job, ReplayJob) else None
+        if job is not None and job is not self._job:
+            self.speed.clear()
+            for speed in dict.fromkeys((*_SPEEDS, job.speed)):
+                self.speed.addItem("Fastest" if speed is None else f"{speed:g}×", speed)
+                if speed == job.speed:
+                    self.speed.setCurrentIndex(self.speed.count() - 1)
+        self._job = job
+        self.setVisible(job is not None)
+        if job is not None and snapshot is not None and (progress := snapshot.progress) is not None:
+            self.position.setMaximum(progress.total)
+            if not self.position.isSliderDown():
+                self.position.setValue(progress.done)
+            self._time.setText(
+                f"{style.clock(self.position.sliderPosition())} of {style.clock(progress.total)}"
+            )
+
+    def _step(self, seconds: int) -> None:
+        self.position.setValue(self.position.value() + seconds)
+        self._seek(self.position.value())
+
+    def _seek(self, seconds: int) -> None:
+        if self._job is not None:
+            self._job.seek(float("inf") if seconds == self.position.maximum() else seconds)

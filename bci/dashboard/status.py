@@ -1,0 +1,106 @@
+"""What is always in view: the stream's health, the audio, the recording, the disk and the progress."""
+
+import shutil
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QProgressBar, QSizePolicy, QWidget
+
+from bci.core.files import home
+from bci.dashboard import style
+from bci.session.snapshot import Snapshot
+
+_NOTHING = "–"
+_SLOW_S = 0.5
+
+
+def size_text(size_bytes: int) -> str:
+    return f"{size_bytes / 2**30:.1f} GB" if size_bytes >= 2**30 else f"{size_bytes / 2**20:.1f} MB"
+
+
+class Reading(QWidget):
+    """A figure under its name. It never widens the window, and is marked when it needs a look."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.value = style.label(_NOTHING)
+        self.value.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        self.text, self.worrying = _NOTHING, False
+        layout = style.column(style.label(name, "quiet"), self.value)
+        layout.setSpacing(0)
+        self.setLayout(layout)
+
+    def set(self, text: str, worrying: bool = False) -> None:
+        if worrying != self.worrying:
+            self.value.setStyleSheet(f"color: {style.ALERT}; font-weight: bold" if worrying else "")
+        if text != self.text:
+            self.setToolTip(style.tip(text))
+        self.text, self.worrying = text, worrying
+        shown = f"! {text}" if worrying else text
+        self.value.setText(
+            self.value.fontMetrics().elidedText(shown, Qt.TextElideMode.ElideLeft, self.width())
+        )
+
+
+class StatusStrip(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.stream, self.rate, self.gaps = Reading("Stream"), Reading("True rate"), Reading("Gaps")
+        self.delay, self.audio = Reading("Delay"), Reading("Audio underruns")
+        self.recording, self.written, self.disk = Reading("Recording"), Reading("Size"), Reading("Free disk")
+        self.time_left = Reading("Time left")
+        self.progress = QProgressBar()
+        self.progress.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._readings = [
+            (self.stream, 15),
+            (self.rate, 9),
+            (self.gaps, 5),
+            (self.delay, 7),
+            (self.audio, 11),
+            (self.recording, 37),
+            (self.written, 8),
+            (self.disk, 8),
+            (self.time_left, 7),
+        ]
+        self.setLayout(style.row(*self._readings, (self.progress, 24)))
+
+    def refresh(self, snapshot: Snapshot | None, activity: tuple[str, int, int] | None) -> None:
+        progress = snapshot.progress if snapshot else None
+        if activity is not None:
+            self._show_progress(*activity)
+        elif snapshot is not None and progress is not None:
+            self._show_progress(
+                "Seconds" if snapshot.job == "replay" else "Sounds", progress.done, progress.total
+            )
+        else:
+            self.progress.reset()
+        if snapshot is None:
+            for reading, _ in self._readings:
+                reading.set(_NOTHING)
+            return
+        stream, recording, ended = snapshot.stream, snapshot.recording, snapshot.state == "finished"
+        stalled = stream.stalled and not ended
+        self.stream.set("no data" if stalled else stream.name, stalled)
+        if stream.true_rate is None or stalled:
+            self.rate.set(_NOTHING)
+        else:
+            self.rate.set(f"{stream.true_rate:.1f} Hz", abs(stream.true_rate / stream.rate - 1) > 0.01)
+        self.gaps.set(str(stream.gaps), stream.gaps > 0)
+        if stream.delay_s is None or stalled or snapshot.job == "replay":
+            self.delay.set(_NOTHING)
+        else:
+            self.delay.set(f"{stream.delay_s * 1000:.0f} ms", abs(stream.delay_s) > _SLOW_S)
+        self.audio.set(str(snapshot.audio_faults), snapshot.audio_faults > 0)
+        self.recording.set(str(recording.path) if recording else "not recording")
+        self.written.set(size_text(recording.size_bytes) if recording else _NOTHING)
+        self.disk.set(size_text(recording.free_bytes if recording else _free_bytes()))
+        self.time_left.set(style.clock(progress.remaining_s) if progress and not ended else _NOTHING)
+
+    def _show_progress(self, what: str, done: int, total: int) -> None:
+        self.progress.setRange(0, max(1, total))
+        self.progress.setFormat(f"{what}: %v of %m")
+        self.progress.setValue(min(done, total))
+
+
+def _free_bytes() -> int:
+    folder = home("recordings").resolve()
+    return shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free

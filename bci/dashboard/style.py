@@ -1,0 +1,175 @@
+"""The colours, and the small parts that every view is made of."""
+
+import html
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pyqtgraph as pg
+from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QPainter
+from PyQt5.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QLayout, QPushButton, QVBoxLayout, QWidget
+
+# Okabe and Ito's colours, which colour-blind people can tell apart. No meaning rests on colour alone.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE = "#56B4E9", "#CC79A7"
+INK, GREY, FAINT = "#1F2933", "#66717D", "#C5CCD3"
+ALERT = "#A63A00"
+SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY)
+DIVERGING = pg.ColorMap([0, 0.25, 0.5, 0.75, 1], ["#08457E", SKY, "#F4F4F4", ORANGE, ALERT])
+RISING = pg.ColorMap([0, 0.4, 1], ["#CDD5DC", SKY, "#062F5C"])
+
+SHEET = f"""
+QLabel[role="heading"] {{ font-weight: bold; }}
+QLabel[role="verdict"] {{ font-weight: bold; font-size: 11pt; }}
+QLabel[role="quiet"] {{ color: {GREY}; }}
+QLabel[role="alarm"] {{ background: {ALERT}; color: white; font-weight: bold; padding: 6px; }}
+QGroupBox {{ font-weight: bold; }}
+"""
+
+pg.setConfigOptions(background="w", foreground=INK)
+
+
+def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
+    """A label in which users' text stays text."""
+    made = QLabel(text)
+    made.setTextFormat(Qt.TextFormat.PlainText)
+    made.setProperty("role", role)
+    made.setWordWrap(wrap)
+    return made
+
+
+def tip(text: str) -> str:
+    """A tooltip that shows `text` as it is."""
+    return f"<qt>{html.escape(text)}</qt>"
+
+
+def button(text: str, action: Callable[[], object], keys: str = "", about: str = "") -> QPushButton:
+    made = QPushButton(text)
+    made.clicked.connect(lambda: action())
+    made.setShortcut(keys)
+    made.setToolTip(f"{about or text} ({keys})" if keys else about)
+    return made
+
+
+Part = QWidget | QLayout | None
+
+
+def _filled(box: QBoxLayout, parts: Iterable[Part | tuple[Part, int]]) -> QBoxLayout:
+    box.setContentsMargins(0, 0, 0, 0)
+    for entry in parts:
+        part, stretch = entry if isinstance(entry, tuple) else (entry, 0)
+        if part is None:
+            box.addStretch(1)
+        elif isinstance(part, QLayout):
+            box.addLayout(part, stretch)
+        else:
+            box.addWidget(part, stretch)
+    return box
+
+
+def row(*parts: Part | tuple[Part, int]) -> QBoxLayout:
+    """Parts side by side. A pair gives a part its share of the room, and None is empty room."""
+    return _filled(QHBoxLayout(), parts)
+
+
+def column(*parts: Part | tuple[Part, int]) -> QBoxLayout:
+    return _filled(QVBoxLayout(), parts)
+
+
+class Plot(pg.PlotWidget):
+    """A plot that a stray wheel or drag cannot put out of view. An axis with no name is hidden."""
+
+    def __init__(self, x_name: str = "", y_name: str = "") -> None:
+        super().__init__(enableMenu=False)
+        self.box = self.plotItem.vb
+        self.box.setMouseEnabled(False, False)
+        self.box.disableAutoRange()
+        self.plotItem.hideButtons()
+        self.plotItem.setContentsMargins(2, 8, 10, 2)
+        self.setMinimumSize(120, 90)
+        for side, name in ("bottom", x_name), ("left", y_name):
+            self.plotItem.showAxis(side, bool(name))
+            if name:
+                self.plotItem.getAxis(side).enableAutoSIPrefix(False)
+                self.plotItem.setLabel(side, name)
+
+    def add(self, item: Any) -> Any:
+        self.plotItem.addItem(item, ignoreBounds=True)
+        return item
+
+    def curve(self, colour: str, width: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
+        return self.add(pg.PlotCurveItem(pen=pg.mkPen(colour, width=width, style=style), antialias=True))
+
+    def rule(self, position: float, angle: float, colour: str = FAINT) -> Any:
+        """A dashed line across the plot."""
+        return self.add(pg.InfiniteLine(position, angle, pg.mkPen(colour, style=Qt.PenStyle.DashLine)))
+
+
+def colour_bar(plot: Plot, colours: pg.ColorMap, name: str) -> Any:
+    bar = pg.ColorBarItem(colorMap=colours, interactive=False, width=10, colorMapMenu=False)
+    bar.axis.setLabel(name)
+    bar.axis.enableAutoSIPrefix(False)
+    bar.axis.setWidth(48)
+    bar.layout.setContentsMargins(2, 12, 0, 12)
+    plot.plotItem.layout.addItem(bar, 2, 3)
+    return bar
+
+
+class Band:
+    """The shaded room between two curves."""
+
+    def __init__(self, plot: Plot, colour: str) -> None:
+        shade = QColor(colour)
+        shade.setAlpha(55)
+        self._outline = plot.add(pg.PlotCurveItem(pen=None, brush=shade, fillLevel="enclosed"))
+
+    def set(self, x: Any, low: Any, high: Any) -> None:
+        self._outline.setData([*x, *x[::-1]], [*low, *high[::-1]])
+
+
+class Captions(pg.GraphicsObject):
+    """Plain texts at points of a plot, each shifted by `offset` pixels. Far cheaper than an item each."""
+
+    def __init__(
+        self, align: Any, offset: tuple[float, float] = (0, 0), scale: float = 0.9, backed: bool = False
+    ) -> None:
+        """`backed` texts stand on a pale ground, and any that would cover an earlier one is left out."""
+        super().__init__()
+        self._backed = backed
+        self._align, self._offset, self._scale = align | Qt.TextFlag.TextDontClip, QPointF(*offset), scale
+        self.entries: list[tuple[float, float, str, str]] = []
+        self.setZValue(10)
+
+    def set(self, entries: Iterable[tuple[float, float, str, str]]) -> None:
+        """Each entry is x, y, the text and its colour."""
+        self.entries = list(entries)
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return self.viewRect() or QRectF()
+
+    def viewTransformChanged(self) -> None:
+        super().viewTransformChanged()
+        self.prepareGeometryChange()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        to_pixels, font = painter.transform(), painter.font()
+        painter.resetTransform()
+        font.setPointSizeF(font.pointSizeF() * self._scale)
+        painter.setFont(font)
+        taken: list[QRectF] = []
+        for x, y, text, colour in self.entries:
+            at = to_pixels.map(QPointF(x, y)) + self._offset
+            if self._backed:
+                ground = painter.boundingRect(QRectF(at, at), int(self._align), text)
+                if any(map(ground.intersects, taken)):
+                    continue
+                taken.append(ground)
+                painter.fillRect(ground, QColor(255, 255, 255, 170))
+            painter.setPen(QColor(colour))
+            painter.drawText(QRectF(at, at), int(self._align), text)
+
+
+def clock(seconds: float) -> str:
+    minutes, seconds = divmod(max(0, round(seconds)), 60)
+    return f"{minutes}:{seconds:02d}"

@@ -1,0 +1,265 @@
+"""The window. It reads the running job's snapshots on a timer, and hands them to the page in view."""
+
+import math
+import queue
+import time
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+from PyQt5.QtCore import Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import QCloseEvent, QImage, QKeySequence
+from PyQt5.QtWidgets import QApplication, QMessageBox, QPlainTextEdit, QShortcut, QTabWidget, QWidget
+
+from bci.core.errors import BciError
+from bci.core.files import atomic_write
+from bci.dashboard import style
+from bci.dashboard.calibration import CalibrationPage
+from bci.dashboard.controls import Controls, Transport
+from bci.dashboard.page import Page
+from bci.dashboard.player import Player
+from bci.dashboard.retrieval import RetrievalPage
+from bci.dashboard.runner import Runner
+from bci.dashboard.signals import Glance, SignalsPage
+from bci.dashboard.status import StatusStrip
+from bci.session.snapshot import CalibrationView, Snapshot
+
+#: What is left of a 1366×768 screen beside a title bar and a task bar.
+SIZE = (1350, 690)
+_TICK_MS = 4
+_REFRESH_S = 0.25
+#: Painting holds Python's lock, so neither a frame nor a refresh begins this near to an epoch's end...
+_FRAME_NEEDS_S, _REFRESH_NEEDS_S = 0.02, 0.12
+#: ...unless epochs follow each other so closely that it has waited this long.
+_FRAME_WAITS_S, _REFRESH_WAITS_S = 0.15, 1.0
+_TITLES = {"monitor": "Signal check", "experiment": "Experiment"}
+
+
+class Dashboard(QWidget):
+    #: With the `Runner` whose job has ended.
+    ended = pyqtSignal(object)
+    closed = pyqtSignal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.runner: Runner | None = None
+        self.snapshot: Snapshot | None = None
+        #: What the operator was last asked.
+        self.question: QMessageBox | None = None
+        self.player = Player(self.say)
+        self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._problem = ""
+        self._busy = self._closing = False
+        self._drawn_at = self._refreshed_at = -math.inf
+        self._view_kind: type | None = None
+        self._build()
+        self._timer = QTimer(self)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._tick)
+        self._timer.start(_TICK_MS)
+
+    def _build(self) -> None:
+        self.setWindowTitle("rsap-bci")
+        self.setStyleSheet(style.SHEET)
+        self.controls, self.transport, self.status = Controls(), Transport(), StatusStrip()
+        self.controls.stop_wanted.connect(self._ask_to_stop)
+        self.controls.noted.connect(lambda text: self.say(f"Note recorded: {text}"))
+        self.alarm = style.label("", "alarm", wrap=True)
+        self.alarm.hide()
+        self.signals, self.calibration, self.glance = SignalsPage(), CalibrationPage(), Glance()
+        self.retrieval = RetrievalPage(self.player, self.say)
+        self.signals.channel_clicked.connect(self.toggle_bad)
+        self.tabs = QTabWidget()
+        for page, title in (
+            (self.signals, "Signals"),
+            (self.calibration, "Calibration"),
+            (self.retrieval, "Retrieval"),
+        ):
+            self.tabs.addTab(page, title)
+        self.tabs.currentChanged.connect(self.redraw)
+        for index in range(4):
+            shortcut = QShortcut(QKeySequence(f"Ctrl+{index + 1}"), self)
+            shortcut.activated.connect(lambda index=index: self.tabs.setCurrentIndex(index))
+        self.log = QPlainTextEdit()
+        self.log.setReadOnly(True)
+        self.log.setMaximumBlockCount(2000)
+        self.log.setFixedHeight(self.fontMetrics().lineSpacing() * 3 + 12)
+        self.top_row = style.row((self.controls, 1))
+        layout = style.column(
+            self.top_row, self.transport, self.alarm, (self.tabs, 3), (self.glance, 1), self.log, self.status
+        )
+        layout.setContentsMargins(8, 6, 8, 6)
+        self.setLayout(layout)
+        self.resize(*SIZE)
+        self.setFocus()
+
+    @property
+    def busy(self) -> bool:
+        return self._busy
+
+    def run(self, runner: Runner) -> None:
+        """Start a job, and show it. The one before it must have ended."""
+        self.runner, self._busy, self._view_kind = runner, True, None
+        runner.start()
+        self.redraw()
+
+    def say(self, text: str) -> None:
+        """Add a line to the log, from any thread."""
+        self._lines.put(text)
+
+    def complain(self, text: str) -> None:
+        """Show a problem as an alarm, until the next one. An empty text takes it away."""
+        self._problem = text
+        if text:
+            self.say(text)
+        self.redraw()
+
+    def toggle_bad(self, label: str) -> None:
+        if self.runner is not None and (session := self.runner.running) is not None:
+            bad = label not in session.bad_channels
+            session.mark_bad(label, bad)
+            self.say(
+                f"{label} is marked bad. Click it again to undo." if bad else f"{label} is in use again."
+            )
+
+    def redraw(self) -> None:
+        """Bring all that is in view up to date now."""
+        self._take_snapshot()
+        self._refresh()
+        self._draw()
+
+    def save_screenshot(self, path: Path, *, overwrite: bool = False) -> None:
+        """Save the retrieval view as a PNG file."""
+        self.tabs.setCurrentWidget(self.retrieval)
+        for _ in range(3):  # a plot's axes take their size from the painting before
+            self.redraw()
+            QApplication.processEvents()
+            picture = self.grab().toImage().convertToFormat(QImage.Format_RGB888)
+        with atomic_write(path, overwrite=overwrite) as partial:
+            if not picture.save(str(partial), "PNG", 0):
+                raise BciError(f"Cannot write {path}. Choose another place.")
+
+    def _tick(self) -> None:
+        now, runner = time.monotonic(), self.runner
+        if self._busy and runner is not None and runner.done:
+            self._busy = False
+            try:
+                self.redraw()
+            finally:
+                self._end(runner)
+            return
+        latest = runner.session.snapshot if runner and runner.session else None
+        free_s = latest.next_score_at - now if latest and latest.state != "finished" else math.inf
+        refresh_waited_s = now - self._refreshed_at - _REFRESH_S
+        if free_s < _FRAME_NEEDS_S and now - self._drawn_at < _FRAME_WAITS_S:
+            return
+        if latest is not None and latest is not self.snapshot:
+            self._take_snapshot()
+            self._draw()
+        if refresh_waited_s > (_REFRESH_WAITS_S if free_s < _REFRESH_NEEDS_S else 0):
+            self._refresh()
+
+    def _end(self, runner: Runner) -> None:
+        self.ended.emit(runner)
+        if self._closing:
+            self.close()
+
+    def _take_snapshot(self) -> None:
+        if self.runner is not None and self.runner.session is not None:
+            self.snapshot = self.runner.session.snapshot
+
+    def _pages_in_view(self) -> list[Page]:
+        page = self.tabs.currentWidget()
+        assert isinstance(page, Page)
+        return [page, self.glance] if page in (self.calibration, self.retrieval) else [page]
+
+    def _draw(self) -> None:
+        self._drawn_at = time.monotonic()
+        if self.snapshot is not None:
+            for page in self._pages_in_view():
+                page.draw(self.snapshot)
+
+    def _refresh(self) -> None:
+        self._refreshed_at = time.monotonic()
+        runner, snapshot = self.runner, self.snapshot
+        session = runner.running if runner else None
+        for lines in filter(None, (runner and runner.lines, self._lines)):
+            while not lines.empty():
+                self.log.appendPlainText(f"{datetime.now():%H:%M:%S}  {lines.get()}")
+        current = snapshot if runner and runner.session else None
+        alarms = "\n".join(filter(None, (*(current.alarms if current else ()), self._problem)))
+        self.alarm.setText(alarms)
+        self.alarm.setVisible(bool(alarms))
+        can_stop = self._busy and runner is not None and (session is not None or runner.preparing)
+        self.controls.follow(session, self._state_text(current), can_stop)
+        self.transport.follow(session, current)
+        self.status.refresh(snapshot, runner.activity if runner else None)
+        if runner is not None and current is not None:
+            self._route_view(runner, current)
+        pages = self._pages_in_view()
+        self.glance.setVisible(self.glance in pages)
+        if snapshot is not None:
+            for page in pages:
+                page.refresh(snapshot)
+
+    def _route_view(self, runner: Runner, snapshot: Snapshot) -> None:
+        """Each page keeps its last view, and comes to the front when a job begins to fill it."""
+        view = snapshot.view
+        if isinstance(view, CalibrationView):
+            self.calibration.view, self.calibration.fitted = view, view.interim
+        elif view is not None:
+            self.retrieval.view, self.retrieval.session = view, runner.session
+        if runner.calibration is not None:
+            self.calibration.fitted = runner.calibration
+        if view is not None and type(view) is not self._view_kind:
+            self._view_kind = type(view)
+            self.tabs.setCurrentWidget(
+                self.calibration if isinstance(view, CalibrationView) else self.retrieval
+            )
+
+    def _state_text(self, snapshot: Snapshot | None) -> str:
+        if snapshot is None:
+            return "Starting..." if self._busy else "Ready"
+        title = _TITLES.get(snapshot.job, snapshot.job.capitalize())
+        state = snapshot.state if self._busy else "finished"
+        if self._busy and snapshot.state == "finished":
+            return "Working..."
+        recording = "● " if snapshot.recording and self._busy else ""
+        return f"{recording}{title}{' (simulated)' if snapshot.simulated else ''}: {state}"
+
+    def _ask(self, text: str, agree: str, then: Callable[[], None]) -> None:
+        """The session goes on, and so does the drawing, while the question is open."""
+        if self.question is not None:
+            self.question.close()
+            self.question.deleteLater()
+        self.question = box = QMessageBox(QMessageBox.Question, "rsap-bci", text, QMessageBox.NoButton, self)
+        box.addButton(agree, QMessageBox.AcceptRole).clicked.connect(then)  # type: ignore[union-attr]
+        box.setDefaultButton(box.addButton("Go on recording", QMessageBox.RejectRole))
+        box.open()
+
+    def _ask_to_stop(self) -> None:
+        if (runner := self.runner) is not None and runner.recording:
+            self._ask("Stop this session? What has been recorded is kept.", "Stop", runner.stop)
+        elif runner is not None:
+            runner.stop()
+
+    def stop_and_close(self) -> None:
+        """Close once the job has ended in order."""
+        self._closing = True
+        if self._busy and self.runner is not None:
+            self.runner.stop()
+        else:
+            self.close()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if not self._busy or self.runner is None or event is None:
+            self._timer.stop()
+            self.player.close()
+            self.closed.emit()
+            return
+        event.ignore()
+        if self.runner.recording and not self._closing:
+            text = "A recording is under way. Stop it, and close? What has been recorded is kept."
+            self._ask(text, "Stop and close", self.stop_and_close)
+        else:
+            self.stop_and_close()
