@@ -17,11 +17,12 @@ from bci.retrieval.ranking import Ranked
 from bci.session.engine import Session
 from bci.session.job import Job
 from bci.session.labelled import own_events
+from bci.session.labelled_watch import LabelledWatch
 from bci.session.observer import Observer
 from bci.session.replay_rig import LslReplayRig, LslSender, ReplayRig
 from bci.session.retrieve import rankings_of
 from bci.session.scoring import ScoredEpoch, Scoring, realised_auc
-from bci.session.snapshot import JobProgress, RetrievalView
+from bci.session.snapshot import CalibrationView, JobProgress, RetrievalView
 
 _TOP = 50
 _LINGER_S = 0.5
@@ -85,18 +86,24 @@ class ReplayJob(Job):
             return [*self._marked.get(round(onset, 3), ()), *self.session.bad_channels]
 
         self.scoring = Scoring(self._calibration, self.session.layout, self._labels, bad_channels)
+        watched = self.session.observer.watches_signals and not self._source.has_queries
+        self._watch = LabelledWatch(self.recording, self._calibration, self._labels) if watched else None
 
     def seek(self, seconds: float) -> None:
         """Go to a time in the recording. Scores depend on all before them, so going back starts anew."""
 
         def go() -> None:
-            if seconds < self._source.position_s or self._source.at_end:
+            if seconds < self._source.position_s:
                 self._source.rewind()
                 self.session.forget_signal()
                 self._begin_scoring()
             self._source.skip_to(seconds)
 
         self.session.request(go)
+
+    @property
+    def speed(self) -> float | None:
+        return self._source.speed
 
     def set_speed(self, speed: float | None) -> None:
         self._source.speed = speed
@@ -105,6 +112,8 @@ class ReplayJob(Job):
         for stimulus in batch.events:
             self.scoring.add(stimulus)
         self.scoring.push(batch)
+        if self._watch is not None:
+            self._watch.take(batch)
         self.done = self._source.at_end
 
     def finish(self) -> None:
@@ -116,8 +125,10 @@ class ReplayJob(Job):
             round(position), round(duration), (duration - position) / (self._source.speed or 100)
         )
 
-    def view(self) -> RetrievalView | None:
+    def view(self) -> CalibrationView | RetrievalView | None:
         epochs = self.scoring.epochs
+        if self._watch is not None:
+            return self._watch.view(epochs)
         if self.session.observer.watches_signals and len(epochs) != self._view[0]:
             query = epochs[-1].query if epochs else None
             ranking = rankings_of(self.recording, epochs).get(query or "", [])

@@ -40,6 +40,7 @@ class ReplayRig(Rig):
         fields = [{"label": c.label, "type": c.type.upper(), "unit": "microvolts"} for c in columns]
         self.header = describe(recording.path.name, "EEG", "bci-replay", layout.rate, "float32", fields)
         self.simulated = any(entry.get("simulated") for entry in recording.logged("session"))
+        self.has_queries = any(event.item and event.query for event in events)
         self.speed = speed
         #: Whether to wait at the end, for a seek, until the session is stopped.
         self.hold_at_end = False
@@ -51,10 +52,10 @@ class ReplayRig(Rig):
     def rewind(self) -> None:
         self._batches = batches(self._recording, self._events, self._size)
         self._given = 0
-        self._allowed = 0.0  # the samples that the pace, or a seek, has called for
+        self._paced = self._sought = 0.0  # the samples that the pace, and a seek, have called for
 
     def skip_to(self, seconds: float) -> None:
-        self._allowed = seconds * self.profile.rate
+        self._sought = seconds * self.profile.rate
 
     @property
     def position_s(self) -> float:
@@ -75,13 +76,15 @@ class ReplayRig(Rig):
         if self.at_end and not self.hold_at_end:
             return None
         now = time.monotonic()
-        if not self._paused and not self.at_end:
-            passed_s = (now - (self._polled_at or now)) * self.speed if self.speed else _HURRIED_BATCH_S
-            self._allowed += passed_s * self.profile.rate
+        most = self._given + _HURRIED_BATCH_S * self.profile.rate
+        if self._given < self._sought:
+            self._paced = min(self._sought, most)
+        elif not self._paused:  # time that could not be kept up with is not made good, so a pause is prompt
+            passed_s = (now - (self._polled_at or now)) * self.speed if self.speed else math.inf
+            self._paced = min(self._paced + passed_s * self.profile.rate, most)
         self._polled_at = now
-        limit = min(self._allowed, self._given + _HURRIED_BATCH_S * self.profile.rate)
         parts = []
-        while self._given < limit and not self.at_end:
+        while self._given < self._paced and not self.at_end:
             parts.append(next(self._batches))
             self._given += len(parts[-1].times)
         if not parts:

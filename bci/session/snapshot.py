@@ -58,6 +58,8 @@ class CalibrationView:
     averages: Averages
     performance: Performance
     interim: Calibration | None  #: as of the last block that has been cross-validated
+    #: In a replay: each labelled epoch's score by that calibration, and whether it is a target.
+    replayed: tuple[tuple[float, bool], ...] = ()
 
 
 @dataclass(frozen=True)
