@@ -16,6 +16,7 @@ Role: TypeAlias = Literal["markers", "commands", "keys"]
 
 DEFAULT_LINK = "default"
 _STREAM_TYPES = {"markers": "Markers", "commands": "Commands", "keys": "Keys"}
+_LOOK_S = 0.3
 _LOOPBACK = "127.0.0.1"
 
 
@@ -96,13 +97,12 @@ class TextOutlet:
 
 
 class TextInlet:
-    """The receiving end. It never waits for a sender, and follows one that is replaced."""
+    """It follows a sender that is replaced. Until connected, each `receive` takes a moment."""
 
     def __init__(self, role: Role, link: str | None) -> None:
         """With no `link`, it listens to whichever link has this role."""
         self._pylsl = library()
-        key, value = ("source_id", source_id(role, link)) if link else ("name", f"bci-{role}")
-        self._resolver = self._pylsl.ContinuousResolver(key, value, forget_after=2.0)
+        self._query = ("source_id", source_id(role, link)) if link else ("name", f"bci-{role}")
         self._inlet: Any = None
 
     @property
@@ -122,7 +122,10 @@ class TextInlet:
         return received
 
     def _connect(self) -> None:
-        for info in sorted(self._resolver.results(), key=lambda found: -found.created_at())[:1]:
+        # Not a ContinuousResolver: each holds 13 of LSL's 32 ports, and a bridge that then starts on this
+        # computer gets a port where nobody looks for it.
+        senders = self._pylsl.resolve_byprop(*self._query, 1, _LOOK_S)
+        for info in sorted(senders, key=lambda found: -found.created_at())[:1]:
             inlet = self._pylsl.StreamInlet(info, recover=False, processing_flags=self._pylsl.proc_clocksync)
             inlet.time_correction(2.0)  # the first estimate takes most of a second
             inlet.open_stream(2.0)

@@ -1,0 +1,51 @@
+import configparser
+import os
+import time
+
+import psutil
+import pytest
+
+from bci.core import lsl
+from bci.core.errors import BciError
+
+
+def test_by_default_discovery_stays_on_loopback_in_the_bridges_session(monkeypatch):
+    monkeypatch.delenv("LSLAPICFG")
+    lsl.configure()
+    written = configparser.ConfigParser()
+    written.read(os.environ["LSLAPICFG"])
+    assert written["multicast"]["ResolveScope"] == "machine"
+    assert written["multicast"]["MachineAddresses"] == written["lab"]["KnownPeers"] == "{127.0.0.1}"
+    assert written["lab"]["SessionID"] == "default"
+
+
+def test_an_existing_configuration_is_honoured():
+    before = os.environ["LSLAPICFG"]
+    lsl.configure("lab")
+    assert os.environ["LSLAPICFG"] == before
+
+
+@pytest.mark.parametrize("text", [None, "not a settings file"])
+def test_a_configuration_that_would_fall_back_to_multicast_is_refused(monkeypatch, tmp_path, text):
+    if text:
+        (tmp_path / "lsl.cfg").write_text(text)
+    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl.cfg"))
+    with pytest.raises(BciError, match="LSLAPICFG"):
+        lsl.configure()
+
+
+def test_an_inlet_follows_a_new_sender_and_holds_no_port_while_it_waits():
+    def udp_sockets():
+        return len(psutil.Process().net_connections("udp"))
+
+    before, inlet = udp_sockets(), lsl.TextInlet("keys", "follow")
+    assert [inlet.receive() for _ in range(3)] == [[], [], []]
+    assert udp_sockets() <= before
+    for text in "first", "second":
+        outlet, received = lsl.TextOutlet("keys", "follow"), []
+        while not received:
+            outlet.send(text)
+            time.sleep(0.02)
+            received = inlet.receive()
+        assert received[0][0] == text
+        del outlet
