@@ -1,12 +1,14 @@
-"""A file of JSON and named arrays that is safe to open from a stranger: a ZIP that `numpy.load` also reads."""
+"""A ZIP of JSON and named arrays, which is safe to open from a stranger. `numpy.load` reads it too."""
 
+import io
 import json
 import math
 import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from tokenize import TokenError
+from typing import Any
 
 import numpy as np
 
@@ -55,17 +57,24 @@ def read_archive(path: Path) -> tuple[Any, dict[str, Array]]:
             for member in members:
                 if member.filename.endswith(".npy"):
                     with archive.open(member) as file:
-                        arrays[member.filename.removesuffix(".npy")] = _read_array(file, member.file_size)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, json.JSONDecodeError) as error:
+                        arrays[member.filename.removesuffix(".npy")] = _parse(file.read(member.file_size))
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        TokenError,
+        json.JSONDecodeError,
+    ) as error:
         raise ValueError("it is damaged") from error
     return header, arrays
 
 
-def _read_array(file: IO[bytes], size: int) -> Array:
-    """Reads 64-bit floats only, and never allocates more than the `size` that the archive declared."""
+def _parse(npy: bytes) -> Array:
+    """Reads 64-bit floats only, and allocates nothing on the word of the array's own header."""
+    file = io.BytesIO(npy)
     np.lib.format.read_magic(file)
     shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(file)
-    if dtype != "<f8" or not 0 <= 8 * math.prod(shape) <= size:
+    if dtype != "<f8" or 8 * math.prod(shape) != len(npy) - file.tell():
         raise ValueError("it holds something other than plain numbers")
-    values = np.frombuffer(file.read(size), dtype)
-    return values.reshape(shape, order="F" if fortran_order else "C").copy()
+    return np.frombuffer(file.read(), dtype).reshape(shape, order="F" if fortran_order else "C").copy()

@@ -15,8 +15,8 @@ from bci.preprocessing.state import check_arrays
 class Decoder(ClassifierMixin, BaseEstimator):
     """A binary classifier of epochs, shaped (epochs, channels, samples), in µV.
 
-    `times` gives each sample's time in seconds from the onset, evenly spaced. The greater of the two labels is
-    the target. A score is positive where a target is the likelier with equal priors.
+    `times` gives each sample's time in seconds from the onset, evenly spaced. The greater of the two labels
+    is the target. A score is positive where a target is the likelier with equal priors.
     """
 
     #: The arrays that scoring needs, each with the names of its axes. They are the stored format.
@@ -43,7 +43,7 @@ class Decoder(ClassifierMixin, BaseEstimator):
         return self.classes_[is_target.astype(int)]
 
     def sequential(self) -> Callable[[Array], Array]:
-        """A fresh scoring function for the epochs of one session, in order. It may adapt to them, unlabelled."""
+        """A fresh function that scores the epochs of one session in order, and may adapt to them."""
         return self.decision_function
 
     def to_arrays(self) -> dict[str, Array]:
@@ -98,7 +98,7 @@ def sampling_rate(times: Array) -> float:
 
 
 def block_means(times: Array, rate: float, start_s: float = -np.inf) -> Array:
-    """The (samples, blocks) matrix that averages the samples from `start_s` on in blocks of 1 / `rate` seconds.
+    """The (samples, blocks) matrix that averages from `start_s` on, in blocks of 1 / `rate` seconds.
 
     Blocks are equally long, and share a sample that straddles two. An epoch that ends before `start_s` is
     used whole.

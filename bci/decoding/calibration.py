@@ -144,7 +144,7 @@ class Calibration:
         # Numbers that cannot score an epoch should fail now, and not in mid-session.
         with np.errstate(all="raise", under="ignore"):
             probe = np.random.default_rng(0).normal(size=(1, len(inputs), len(times)))
-            score = calibration.decoder.decision_function(calibration.cleaner.clean(probe)[0])
+            score = calibration.decoder.sequential()(calibration.cleaner.clean(probe).epochs)
         if not np.isfinite(score).all():
             raise ValueError("its decoder gives no score")
         return calibration

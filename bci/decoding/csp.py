@@ -1,4 +1,4 @@
-"""Common spatial patterns in a searched time-frequency window, then a support vector machine (Murphy 2011)."""
+"""Common spatial patterns in a searched time-frequency window, then an SVM (Murphy 2011)."""
 
 from itertools import combinations, pairwise
 from typing import ClassVar, NamedTuple
@@ -30,7 +30,7 @@ def band_pass(times: Array, low_hz: float, high_hz: float) -> Array:
 
 
 def csp_filters(first: Array, second: Array) -> Array:
-    """The two filters (2, channels) whose output is the largest for one class's covariance and for the other's."""
+    """The filters (2, channels) that most favour the first covariance, and the second."""
     total = first + second
     ridge = (1e-9 * np.trace(total) + 1e-30) * np.eye(
         len(total)
@@ -50,7 +50,7 @@ def log_variance(sources: Array) -> Array:
 
 
 def bhattacharyya(features: Array, is_target: Array) -> float:
-    """The Bhattacharyya distance between Gaussians fitted to the two classes of `features` (epochs, features)."""
+    """The Bhattacharyya distance between Gaussians fitted to each class of (epochs, features)."""
     classes = features[is_target], features[~is_target]
     first, second = (np.cov(rows.T) + 1e-9 * np.eye(features.shape[1]) for rows in classes)
     difference, pooled = classes[0].mean(axis=0) - classes[1].mean(axis=0), (first + second) / 2
@@ -66,10 +66,10 @@ def search_windows(
     band_edges: Array,
     progress: Progress = no_progress,
 ) -> dict[Window, float]:
-    """The Bhattacharyya distance of the CSP features in every span of time edges and every span of band edges.
+    """The Bhattacharyya distance of the CSP features in every span of time edges and of band edges.
 
-    Sixteen edges of each give the published 120 × 120 windows. The distances are those of the epochs given, so
-    the best one is optimistic: test the window on other data.
+    Sixteen edges of each give the published 120 × 120 windows. The distances are those of the epochs given,
+    so the best one is optimistic: test the window on other data.
     """
     cuts = np.searchsorted(times, np.asarray(time_edges) - 1e-9)
     if np.diff(cuts).min() < 1:
@@ -106,7 +106,8 @@ def _span_covariances(epochs: Array, is_target: Array, cuts: Array, spans: list[
 class CspSvm(Decoder):
     """The log variance of the first and last CSP components, scaled to ±1, in an RBF support vector machine.
 
-    Without a `window`, `fit` searches the time after the onset and 0 to `max_hz`, each in `search_steps` steps.
+    Without a `window`, `fit` searches the time after the onset and 0 to `max_hz`, each in `search_steps`
+    steps.
     """
 
     STATE: ClassVar = {

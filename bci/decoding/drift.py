@@ -7,7 +7,8 @@ from bci.decoding.tangent import inverse_root
 
 #: A direction in channel space is turned down once its power is this many times the calibration's.
 TOLERANCE = 1.5
-#: In epochs: how long the running covariance remembers, what the calibration's counts for, and how often it acts.
+#: In epochs: how long the running covariance remembers, what the calibration's counts for, and how often it
+#: acts.
 _MEMORY, _HEAD_START, _EVERY = 150, 10, 8
 
 

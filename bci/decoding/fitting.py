@@ -20,6 +20,8 @@ from bci.preprocessing.cleaning import Cleaner, find_bad_channels
 #: The fewest epochs of each class that can be cross-validated.
 MIN_EPOCHS = 10
 MAX_EPOCHS = 50_000
+#: Epochs × channels × samples. Calibrating takes about 50 bytes of memory for each.
+MAX_VALUES = 150_000_000
 
 _Folds = Sequence[tuple[Array, Array]]
 
@@ -57,8 +59,8 @@ def fit_calibration(
 ) -> Calibration:
     """Pool the runs, cross-validate the cleaning and the decoder together, and then fit both to every epoch.
 
-    `layout` describes the epochs' channels, which are EEG or EOG. A weak calibration is returned all the same,
-    with `report.usable` false.
+    `layout` describes the epochs' channels, which are EEG or EOG. A weak calibration is returned all the
+    same, with `report.usable` false.
     """
     epoching = epoching_for(decoder)
     _check_size(runs, layout, target_labels, nontarget_labels)
@@ -93,8 +95,8 @@ def fit_calibration(
         eog_auc = significance.auc(scores, is_target)
         if eog_auc >= 0.6 and significance.permutation_p_value(scores, is_target, tested.fold, rng) <= 0.01:
             warnings.append(
-                f"The EOG channels alone predict the targets (AUC {eog_auc:.2f}), so the decoder may be reading "
-                "the eyes. Ask the listener to keep looking at the cross, and not to blink at targets."
+                f"The EOG channels alone predict the targets (AUC {eog_auc:.2f}), so the decoder may be "
+                "reading the eyes. Ask the listener to look at the cross, and not to blink at targets."
             )
     if unsteady := report.often_rebuilt([channel.label for channel in kept], rebuilt):
         named = listing(f"{label} ({share:.0%})" for label, share in unsteady.items())
@@ -130,13 +132,15 @@ def _check_size(
         if count < MIN_EPOCHS:
             raise BciError(
                 f"Too few {kind} to calibrate: found {count} (labelled {listing(labels)}), and at least "
-                f"{MIN_EPOCHS} are needed; 80 or more work well. Record more blocks, pool several recordings, "
-                "or check --target and --nontarget."
+                f"{MIN_EPOCHS} are needed; 80 or more work well. Record more blocks, pool several "
+                "recordings, or check --target and --nontarget."
             )
-    if total > MAX_EPOCHS or len(layout.channels) > MAX_CHANNELS:
+    values = sum(run.epochs.size for run in runs)
+    if total > MAX_EPOCHS or len(layout.channels) > MAX_CHANNELS or values > MAX_VALUES:
         raise BciError(
-            f"Too much to calibrate on: {total} epochs of {len(layout.channels)} channels, where the limits are "
-            f"{MAX_EPOCHS} and {MAX_CHANNELS}. Give fewer recordings or channels."
+            f"Too much to calibrate on: {total} epochs of {len(layout.channels)} channels. The limits are "
+            f"{MAX_EPOCHS} epochs, {MAX_CHANNELS} channels and {MAX_VALUES:,} values in all. Give fewer "
+            "recordings or channels."
         )
 
 
@@ -206,24 +210,21 @@ def _report(
     interval = significance.auc_interval(tested.scores, is_target)
     p_value = significance.permutation_p_value(tested.scores, is_target, tested.fold, rng)
     usable = p_value <= report.USABLE_P_VALUE and auc >= report.USABLE_AUC
+    targets, nontargets = int(is_target.sum()), int((~is_target).sum())
     rounds = doubled = None
     more_would_help = interval[1] >= 0.65
     if usable:
         rounds = report.expected_rounds(ratios, is_target, rng)
-        # 1 / d′² falls as a + b / n. The folds train on 0.8 n and their halves on 0.4 n; this is its value at 2 n.
-        whole = significance.separation(auc)
-        half = np.clip(
-            significance.separation(significance.auc(tested.scores_from_half, is_target)), whole / 1.35, whole
-        )
-        doubled = max(auc, significance.area_for((1.6 / whole**2 - 0.6 / half**2) ** -0.5))
+        from_half = significance.auc(tested.scores_from_half, is_target)
+        doubled = report.auc_with_double_data(auc, from_half, targets, nontargets)
         more_would_help = doubled - auc >= 0.015 or interval[1] - interval[0] > 0.2
     return report.CalibrationReport(
         auc=auc,
         auc_interval=interval,
         p_value=p_value,
         usable=usable,
-        targets=int(is_target.sum()),
-        nontargets=int((~is_target).sum()),
+        targets=targets,
+        nontargets=nontargets,
         verdict=report.verdict(auc, usable, undecided=more_would_help),
         expected_rounds=rounds,
         expected_seconds=None if rounds is None else rounds * report.CATEGORIES * pace_s,

@@ -20,7 +20,8 @@ def blocked_folds(
 
     The test sets are stretches of time that share out the rarest class evenly. A cut moves to the border of a
     run or a block where one is near. `onsets` are seconds within each of the `runs`, and training epochs that
-    start within `epoch_s` of a test epoch are dropped. There are fewer folds if the rarest class is too small.
+    start within `epoch_s` of a test epoch are dropped. There are fewer folds if the rarest class is too
+    small.
     """
     labels, onsets = np.asarray(labels), np.asarray(onsets)
     runs = np.zeros(len(labels), dtype=int) if runs is None else np.asarray(runs)

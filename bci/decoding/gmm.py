@@ -20,7 +20,7 @@ MAX_MAPS = 3000
 
 
 def normalised_maps(epochs: Array) -> Array:
-    """Each sample's map against the average reference, over its global field power: (epochs, samples, channels)."""
+    """Maps against the average reference, over their global field power: (epochs, samples, channels)."""
     maps = np.ascontiguousarray((epochs - epochs.mean(axis=1, keepdims=True)).swapaxes(1, 2))
     return maps / (maps.std(axis=2, keepdims=True) + 1e-12)
 
@@ -96,7 +96,7 @@ class _Topographic(Decoder):
         return self.nontarget_templates_, self.target_templates_
 
     def posteriors(self, X: Array) -> tuple[Array, Array]:
-        """Under each class's mixture, the posterior of every template over time: (epochs, templates, samples)."""
+        """Under each class's mixture, the posteriors over time: (epochs, templates, samples)."""
         nontarget, target = self._log_posteriors(normalised_maps(self._like_training(X)))
         return np.exp(nontarget), np.exp(target)
 
@@ -113,11 +113,11 @@ class _Topographic(Decoder):
 
 
 class GmmTopography(_Topographic):
-    """The published discriminant: log P(target's best template) - log P(non-target's), summed over the periods.
+    """As published: log P(target's best template) - log P(non-target's), summed over the periods.
 
     Each class's number of templates is chosen from `n_templates` by `inner_folds`-fold cross-validation. A
-    latency is discriminative where that difference is greater for targets by a Kruskal-Wallis test, at a false
-    discovery rate of `alpha`. Where none is, `periods_` is empty and the sum runs over the whole epoch.
+    latency is discriminative where that difference is greater for targets by a Kruskal-Wallis test, at a
+    false discovery rate of `alpha`. Where none is, `periods_` is empty and the sum runs over the whole epoch.
     """
 
     STATE: ClassVar = {
@@ -235,7 +235,7 @@ class GmmTopographyLda(_Topographic):
 
 
 def template_maps(decoder: Decoder) -> dict[str, Array] | None:
-    """A fitted GMM decoder's maps (templates, channels) under `target` and `nontarget`. None for any other."""
+    """A fitted GMM decoder's maps (templates, channels) under `target` and `nontarget`. Else None."""
     if not isinstance(decoder, _Topographic):
         return None
     return {"target": decoder.target_templates_, "nontarget": decoder.nontarget_templates_}

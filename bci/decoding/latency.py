@@ -22,7 +22,7 @@ _JITTER = _bell(SHIFTS_S[:, None] - SHIFTS_S, _JITTER_S)
 
 
 def shifted_weights(weights: Array, times: Array) -> Array:
-    """`weights` (channels, samples) for each of `SHIFTS_S`. An epoch's ends stand in for what lies past them."""
+    """`weights` (channels, samples) for each of `SHIFTS_S`. An epoch is extended by its end values."""
     samples = np.arange(len(times))
     positions = np.interp(times + SHIFTS_S[:, None], times, samples)
     return weights @ np.clip(1 - np.abs(positions[..., None] - samples), 0, None)

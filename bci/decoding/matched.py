@@ -2,8 +2,8 @@
 
 With few targets and many channels, most of the observed difference wave is noise, and LDA learns it. Here the
 true wave has a Gaussian prior whose covariance is spatial ⊗ temporal. The prior starts smooth and broad, and
-learns from the data which few maps and time courses hold the response. The filter is the block-Toeplitz LDA of
-the posterior mean.
+learns from the data which few maps and time courses hold the response. The filter is the block-Toeplitz LDA
+of the posterior mean.
 """
 
 from typing import NamedTuple
@@ -12,17 +12,22 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from bci.core.types import Array
-from bci.decoding.tangent import inverse_root, matrix_function
+from bci.decoding.tangent import inverse_root
 from bci.decoding.toeplitz import block_toeplitz, class_centred, tapered_lags
 
 #: The prior's starting time course: where the response peaks, how widely it spreads and how smooth it is.
 _PEAK_S, _WIDTH_S, _SMOOTHNESS_S = 0.4, 0.3, 0.045
 #: How many observations the starting spatial and temporal priors count for.
-_SPATIAL_TRUST, _TEMPORAL_TRUST = 5, 10
+_SPATIAL_TRUST, _TEMPORAL_TRUST = 15, 30
 _ITERATIONS = 5
-#: The noise model: the spatial components it keeps, its share of a separable covariance, and how long it lasts.
+_SPATIAL_POWERS = (0.25, 0.5, 0.75, 1.0)
+#: The noise model: the spatial components it keeps, its share of a separable covariance, and how long it
+#: lasts.
 _COMPONENTS, _SEPARABLE_SHARE, _MEMORY_S = 12, 0.4, 0.4
 _WHITE_NOISE = 0.02
+
+#: The eigenvalues and eigenvectors of one factor of the prior.
+_Eigen = tuple[Array, Array]
 
 
 class MatchedFilter(NamedTuple):
@@ -43,7 +48,7 @@ def spatial_covariance(noise: Array, shrinkage: float) -> Array:
 def fit_matched_filter(features: Array, is_target: Array, times: Array) -> MatchedFilter:
     """Fit to `features` (epochs, channels, bins), whose bins are centred on `times`."""
     noise, difference, midpoint = class_centred(features, is_target)
-    count, channels, bins = noise.shape
+    count, _, bins = noise.shape
     scales = np.sqrt(np.median(np.einsum("nct,nct->nc", noise, noise), axis=0) / bins)
     scales = np.maximum(scales, 1e-3 * scales.max() + 1e-9)
     correlation = spatial_covariance(noise, 0.005) / np.outer(scales, scales)
@@ -55,11 +60,8 @@ def fit_matched_filter(features: Array, is_target: Array, times: Array) -> Match
     temporal = toeplitz(autocovariance.ravel()) + _WHITE_NOISE * np.eye(bins)
     error = np.sqrt(1 / is_target.sum() + 1 / (~is_target).sum())
     unmix = inverse_root(temporal)
-    # Brain sources are smooth on the scalp, so the response is sought first where the background is strong.
     response, axes = _posterior_mean(
-        whitener @ difference @ unmix / error,
-        matrix_function(correlation, np.sqrt),
-        unmix @ _smooth(times) @ unmix,
+        whitener @ difference @ unmix / error, correlation, unmix @ _smooth(times) @ unmix
     )
     axes = axes[:_COMPONENTS]
     response = axes @ response @ temporal @ unmix * error
@@ -83,29 +85,29 @@ def _smooth(times: Array) -> Array:
     return np.exp(-(((times[:, None] - times) / _SMOOTHNESS_S) ** 2) / 2) * np.outer(envelope, envelope)
 
 
-def _posterior_mean(observed: Array, spatial: Array, temporal: Array) -> tuple[Array, Array]:
-    """The signal in `observed` (channels, bins), whose noise is white with unit variance, and its spatial axes.
+def _posterior_mean(observed: Array, background: Array, temporal: Array) -> tuple[Array, Array]:
+    """The signal in `observed` (channels, bins), in white noise of unit variance, and its spatial axes.
 
-    `spatial` and `temporal` are the shapes of the starting prior. Its size is fitted by maximum likelihood, and
-    each factor is then refined by expectation-maximisation.
+    Brain sources are smooth on the scalp, so the spatial prior starts as a power of the `background`
+    correlation. That power and the prior's size are those of greatest likelihood. Each factor is then refined
+    by expectation-maximisation.
     """
-    spatial = spatial / spatial.diagonal().mean()
     temporal = temporal / temporal.diagonal().mean() + 1e-4 * np.eye(len(temporal))
-    rows, columns = np.linalg.eigh(spatial), np.linalg.eigh(temporal)
-    sizes = np.geomspace(0.03, 1000, 60)
-    variances = 1 + sizes[:, None, None] * np.outer(rows[0], columns[0])
-    power = (rows[1].T @ observed @ columns[1]) ** 2
-    size = sizes[(np.log(variances) + power / variances).sum(axis=(1, 2)).argmin()]
-    spatial, rows = size * spatial, (size * rows[0], rows[1])
+    columns: _Eigen = np.linalg.eigh(temporal)
+    strengths, maps = np.linalg.eigh(background)
+    shapes = np.maximum(strengths, 1e-9) ** np.array(_SPATIAL_POWERS)[:, None]
+    shapes /= shapes.mean(axis=1, keepdims=True)
+    candidates = np.concatenate([size * shapes for size in np.geomspace(0.03, 1000, 30)])
+    variances = 1 + candidates[:, :, None] * columns[0]
+    power = (maps.T @ observed @ columns[1]) ** 2
+    rows = candidates[(np.log(variances) + power / variances).sum(axis=(1, 2)).argmin()], maps
+    spatial = (maps * rows[0]) @ maps.T
 
     for _ in range(_ITERATIONS):
         rows = _refine(observed, rows, columns, spatial, _SPATIAL_TRUST)
         columns = _refine(observed.T, columns, rows, temporal, _TEMPORAL_TRUST)
     mean, _ = _shrink(observed, rows, columns)
     return rows[1] @ mean @ columns[1].T, rows[1][:, ::-1].T
-
-
-_Eigen = tuple[Array, Array]
 
 
 def _shrink(observed: Array, rows: _Eigen, columns: _Eigen) -> tuple[Array, Array]:

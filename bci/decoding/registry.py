@@ -21,12 +21,17 @@ class _Entry:
     epoching: Mapping[str, float] = field(default_factory=dict)
 
 
-_EPOCHING = {"start_s": 0.0, "end_s": 0.8, "rate": 100.0, "highpass_hz": 0.5, "lowpass_hz": 30.0}
+_EPOCHING = {
+    "start_s": 0,
+    "end_s": 0.8,
+    "rate": 100,
+    "highpass_hz": 0.5,
+    "highpass_order": 1,
+    "lowpass_hz": 30,
+}
 
 _DECODERS = {
-    "ensemble": _Entry(
-        "ensemble", "Ensemble", {"start_s": -0.1, "end_s": 0.9, "lowpass_hz": 20.0, "highpass_order": 1}
-    ),
+    "ensemble": _Entry("ensemble", "Ensemble", {"start_s": -0.1, "end_s": 0.9, "lowpass_hz": 20}),
     "swlda": _Entry("swlda", "Swlda"),
     "swlda-adaboost": _Entry("swlda", "SwldaAdaBoost"),
     "gmm-topography": _Entry("gmm", "GmmTopography"),
@@ -48,7 +53,7 @@ def epoching_for(decoder: str) -> "Epoching":
 
 
 def make_decoder(name: str, times: Array, *, seed: int = 0) -> "Decoder":
-    """An unfitted scikit-learn estimator for epochs whose samples fall at `times`, in seconds from the onset."""
+    """An unfitted scikit-learn estimator for epochs sampled at `times`, in seconds from the onset."""
     entry = _entry(name)
     decoder = getattr(import_module(f"bci.decoding.{entry.module}"), entry.estimator)(times)
     return decoder.set_params(random_state=seed) if hasattr(decoder, "random_state") else decoder

@@ -1,13 +1,15 @@
 """What a calibration tells the operator."""
 
 from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 from scipy.special import softmax
 
 from bci.core.errors import listing
 from bci.core.types import Array
+from bci.decoding.significance import area_for, separation
 
 #: The decision that the expected time is for: one category of this many, at this posterior probability.
 CATEGORIES = 8
@@ -46,6 +48,12 @@ class CalibrationReport(BaseModel):
     #: Each epoch's out-of-fold log-likelihood ratio, and its class.
     scores: tuple[float, ...]
     is_target: tuple[bool, ...]
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        if len(self.scores) != len(self.is_target):
+            raise ValueError("every score needs a class")
+        return self
 
     def lines(self) -> list[str]:
         """The report for people, as plain text."""
@@ -108,6 +116,18 @@ def expected_rounds(ratios: Array, is_target: Array, rng: np.random.Generator) -
         if not len(evidence):
             break
     return played / queries if len(evidence) < queries / 4 else None
+
+
+def auc_with_double_data(auc: float, auc_from_half: float, targets: int, nontargets: int) -> float:
+    """Extrapolate from the AUC of the folds, which train on 0.8 n epochs, and that of their halves, to 2 n.
+
+    1 / d′² falls as a + b / n. The share that b holds is the mean of what the halves show, which is noisy,
+    and of what a decoder with 15 free parameters would have.
+    """
+    whole, half = separation(auc), max(separation(auc_from_half), 1e-3)
+    measured = np.clip((whole / half) ** 2 - 1, 0, 0.8)
+    typical = 15 / (15 + whole**2 * 0.8 / (1 / targets + 1 / nontargets))
+    return max(auc, area_for(whole / np.sqrt(1 - 0.6 * (measured + typical) / 2)))
 
 
 def often_rebuilt(labels: Sequence[str], rebuilt: Array) -> Mapping[str, float]:

@@ -6,8 +6,8 @@ from scipy.stats import rankdata
 
 from bci.core.types import Array
 
-#: In cross-validation each pair of epochs counts twice, as each trains the decoder that scores the other. For a
-#: linear decoder at chance, that doubles the variance of the AUC over that of independent scores.
+#: In cross-validation each pair of epochs counts twice, as each trains the decoder that scores the other. For
+#: a linear decoder at chance, that doubles the variance of the AUC over that of independent scores.
 _CROSS_VALIDATION_SPREAD = np.sqrt(2)
 
 

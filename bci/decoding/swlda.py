@@ -17,8 +17,8 @@ def stepwise_select(
 ) -> Array:
     """The columns of `features` (observations, features) that stepwise regression on `response` keeps.
 
-    A step adds the feature with the least partial-F p-value if that is under `p_enter`, or else removes the one
-    with the greatest if that is over `p_remove`. Each step is one sweep of the correlation matrix.
+    A step adds the feature with the least partial-F p-value if that is under `p_enter`, or else removes the
+    one with the greatest if that is over `p_remove`. Each step is one sweep of the correlation matrix.
     """
     columns = np.column_stack([features, response]).astype(float)
     columns -= columns.mean(axis=0)
@@ -54,7 +54,8 @@ def _sweep(matrix: Array, index: np.intp, undo: bool) -> None:
 def weighted_lda(features: Array, is_target: Array, weights: Array) -> tuple[Array, Array]:
     """An LDA for each set in `features` (sets, epochs, features): its coefficients and its bias.
 
-    `weights` sum to 1. The output of each LDA is a log-likelihood ratio. A feature that is zero gets no weight.
+    `weights` sum to 1. The output of each LDA is a log-likelihood ratio. A feature that is zero gets no
+    weight.
     """
     by_class = np.stack([weights * ~is_target, weights * is_target])
     shares = by_class.sum(axis=1, keepdims=True)
@@ -98,8 +99,8 @@ class Swlda(LinearDecoder):
 class SwldaAdaBoost(Decoder):
     """AdaBoost over one LDA for each electrode, on the block means that stepwise selection keeps there.
 
-    Each round keeps the electrode whose vote h = tanh(LDA / 2) has the greatest weighted margin r, and gives it
-    the say atanh(r) (Schapire and Singer's confidence-rated boosting).
+    Each round keeps the electrode whose vote h = tanh(LDA / 2) has the greatest weighted margin r, and gives
+    it the say atanh(r) (Schapire and Singer's confidence-rated boosting).
     """
 
     STATE: ClassVar = {
@@ -112,7 +113,7 @@ class SwldaAdaBoost(Decoder):
     def __init__(
         self,
         times: Array,
-        n_rounds: int = 40,
+        n_rounds: int = 100,
         feature_rate: float = 20.0,
         p_enter: float = 0.10,
         p_remove: float = 0.15,

@@ -8,7 +8,7 @@ from bci.decoding.base import LinearDecoder, along_time, block_means
 
 
 def shrunk_covariance(noise: Array) -> Array:
-    """The covariance of centred `noise` (observations, features), with its correlations shrunk (Ledoit-Wolf)."""
+    """The covariance of centred `noise` (observations, features), with Ledoit-Wolf shrinkage."""
     count, size = noise.shape
     scale = np.sqrt(np.einsum("nf,nf->f", noise, noise) / count) + 1e-9
     standard = noise / scale

@@ -1,8 +1,8 @@
 """Spatial cleaning of epochs: re-referencing, bad channels and EOG regression, all fitted at calibration.
 
 A bad channel and a missing reference are both a direction v in channel space that cannot be trusted. With the
-channels' covariance C and its inverse P, discarding v leaves the precision P - P v vᵀ P / (vᵀ P v), and C P x is
-then the best linear estimate of the true signal. It needs no electrode positions.
+channels' covariance C and its inverse P, discarding v leaves the precision P - P v vᵀ P / (vᵀ P v), and C P x
+is then the best linear estimate of the true signal. It needs no electrode positions.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,8 @@ from bci.preprocessing.state import check_arrays
 FLAT_UV = 0.02
 #: A channel is left out of a calibration when it is typically this many times as large as the median channel.
 NOISY_RATIO = 8.0
-#: A channel is rebuilt in an epoch where it departs from what the others predict by this many times the usual.
+#: A channel is rebuilt in an epoch where it departs from what the others predict by this many times the
+#: usual.
 WILD_RATIO = 3.0
 #: An epoch is lost when the better half of its channels departs by this many times the usual.
 LOST_RATIO = 10.0
@@ -31,7 +32,8 @@ def find_bad_channels(epochs: Array, channels: Sequence[Channel], referenced: bo
     """The labels of the channels that are `flat`, `not EEG` or `noisy` in most of `epochs`, with which."""
     epochs = epochs[:: 1 + len(epochs) // 200].astype(float)
     flat = np.median(_spread(epochs), axis=0) < FLAT_UV
-    # Event codes, which would give the labels away, are steps with a smooth filter tail. EEG bends all the time.
+    # Event codes, which would give the labels away, are steps with a smooth filter tail. EEG bends all the
+    # time.
     bends = np.abs(np.diff(epochs, 2, axis=2))
     resting = np.quantile(bends, 0.25, axis=2)
     stepping = np.median(resting, axis=0) < 0.03 * np.median(bends.mean(axis=2), axis=0)
@@ -149,7 +151,7 @@ class Cleaner:
         return self.projection @ self.covariance
 
     def _without_bad(self, precision: Array, noise: Array, bad: Array) -> tuple[Array, float]:
-        """P x once the `bad` channels are discarded. Wild ones are added to `bad`, up to half of all channels.
+        """P x once the `bad` channels are discarded. Wild ones join `bad`, up to half of all channels.
 
         Also how many times the usual the other channels depart, if some are still wild then, or else 1.
         """

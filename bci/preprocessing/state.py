@@ -6,7 +6,9 @@ import numpy as np
 
 from bci.core.types import Array
 
-MAX_AXIS = 50_000
+#: The longest that an axis may be where nothing else fixes its length. Support vectors may be more.
+MAX_AXIS = 1024
+_MAX_VECTORS = 50_000
 
 
 def check_arrays(arrays: Mapping[str, Array], axes: Mapping[str, str], **sizes: int) -> None:
@@ -21,8 +23,9 @@ def check_arrays(arrays: Mapping[str, Array], axes: Mapping[str, str], **sizes: 
         array = arrays[name]
         if array.dtype.kind != "f" or not np.isfinite(array).all():
             raise ValueError(f"{name} must hold finite numbers")
-        if array.ndim != len(axis_names.split()) or any(
-            sizes.setdefault(axis, size) != size or not 0 < size <= MAX_AXIS
-            for axis, size in zip(axis_names.split(), array.shape, strict=True)
-        ):
+        if array.ndim != len(axis_names.split()):
             raise ValueError(f"{name} has the wrong shape")
+        for axis, size in zip(axis_names.split(), array.shape, strict=True):
+            limit = sizes.get(axis, _MAX_VECTORS if axis == "vectors" else MAX_AXIS)
+            if not 0 < size <= limit or sizes.setdefault(axis, size) != size:
+                raise ValueError(f"{name} has the wrong shape")
