@@ -41,7 +41,7 @@ class ConsonantTask(steps.Task):
     practice_trials: int = Field(ge=1, le=100)
     words: dict[str, Annotated[tuple[Text, ...], Field(min_length=1)]]
     hands_text: Text
-    probe_text: Text
+    answer_texts: tuple[Text, Text]  #: for yes and for no
 
     @property
     def needs_window(self) -> bool:
@@ -108,6 +108,8 @@ class ConsonantTask(steps.Task):
         yes_hand = (max(number, 1) // 2 + seed) % 2  # left, right, right, left; the reverse for odd seeds
         yes, no = self.keys[yes_hand], self.keys[1 - yes_hand]
         keys = {"yes": steps.key_label(yes), "no": steps.key_label(no)}
+        meaning = dict(zip((yes, no), self.answer_texts, strict=True))
+        reminder = (10 * " ").join(f"{steps.key_label(key)}  {meaning[key]}" for key in self.keys)
         sequence = [
             self.opening(number, self.blocks),
             *([self.page(self.hands_text, **keys)] if self.probe_share else []),
@@ -133,6 +135,6 @@ class ConsonantTask(steps.Task):
                     target="yes" if same else "no",
                     attributes=steps.SEEN,
                 )
-                screen = Screen("word", word, steps.filled(self.probe_text, **keys))
+                screen = Screen("word", word, reminder)
                 sequence += [Step(self.probe_timeout_s, screen, marker=shown), Step(gap_s, FIXATION)]
         return Block(number, (*sequence, Step(1.0), steps.block_end(number)))

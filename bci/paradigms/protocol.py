@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, SerializeAsAny, model_validator
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
-from bci.core.errors import BciError, unknown
+from bci.core.errors import BciError, listing, unknown
 from bci.core.files import shipped
 from bci.paradigms.analysis_settings import AnalysisSettings
 from bci.paradigms.categories import CategoryTask
@@ -15,6 +15,7 @@ from bci.paradigms.naming import NamingTask
 from bci.paradigms.rsap import RsapTask
 from bci.paradigms.steps import Task
 from bci.paradigms.tones import ToneTask
+from bci.sounds.built_in import built_in_names
 from bci.sounds.conditioning import Conditioning
 from bci.sounds.toml_files import Settings, read_toml, validated
 
@@ -37,7 +38,7 @@ class Protocol(Settings):
     name: str = Field(min_length=1, max_length=100)
     paradigm: str
     #: The built-in set that is used unless the user gives a library.
-    library: str = Field(pattern=r"^[a-z-]+$")
+    library: str
     #: Needs a stored level. 0 plays at the reference level, whatever that is on this rig.
     level_db_spl: float = Field(ge=0, le=100)
     background: Literal["black", "grey"]
@@ -52,6 +53,15 @@ class Protocol(Settings):
             task = validated(_TASKS[_paradigm(values)], values["task"], "In the protocol", "task")
             return {**values, "task": task}
         return values
+
+    @field_validator("library")
+    @classmethod
+    def _built_in(cls, name: str) -> str:
+        if name not in (names := built_in_names()):
+            raise ValueError(
+                f"it should be one of {listing(names)}. Give a folder of your own with --library"
+            )
+        return name
 
     def with_task(self, **changes: object) -> "Protocol":
         """A copy with other values in its `[task]` table.

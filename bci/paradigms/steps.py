@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, TypeAlias, TypeVar
@@ -145,7 +146,7 @@ def filled(template: str, **values: object) -> str:
 
 
 def key_label(key: str) -> str:
-    return f"{key.removeprefix('mouse_')} mouse button" if key in _MOUSE_KEYS else key.upper()
+    return f"the {key.removeprefix('mouse_')} mouse button" if key in _MOUSE_KEYS else key.upper()
 
 
 def spoken(name: str) -> str:
@@ -175,16 +176,21 @@ def dealt(values: Sequence[T], count: int, rng: np.random.Generator) -> list[T]:
 def apart(values: Sequence[T], rng: np.random.Generator) -> list[T]:
     """The values in random order, with no two equal ones side by side where that is possible."""
     result: list[T] = []
-    crowded: list[T] = []
+    crowded: deque[T] = deque()
     for value in shuffled(values, rng):
         (crowded if result and result[-1] == value else result).append(value)
-    for value in crowded:
-        start, places = int(rng.integers(len(result) + 1)), len(result) + 1
-        tried = ((start + step) % places for step in range(places))
-        result.insert(
-            next((at for at in tried if value not in result[max(0, at - 1) : at + 1]), start), value
-        )
-    return result
+    misfits = 0
+    while crowded and misfits < len(crowded):  # one that fits nowhere may once another has been placed
+        value, start = crowded.popleft(), int(rng.integers(len(result) + 1))
+        places = ((start + step) % (len(result) + 1) for step in range(len(result) + 1))
+        place = next((at for at in places if value not in result[max(0, at - 1) : at + 1]), None)
+        if place is None:
+            crowded.append(value)
+            misfits += 1
+        else:
+            result.insert(place, value)
+            misfits = 0
+    return result + list(crowded)
 
 
 def split(trials: Sequence[T], blocks: int) -> list[list[T]]:

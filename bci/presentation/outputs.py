@@ -1,5 +1,7 @@
 """The two ways in which samples reach a sound card at a given time, behind one interface."""
 
+import atexit
+import os
 import time
 from collections import deque
 from collections.abc import Callable
@@ -53,11 +55,15 @@ class _Watchdog:
     def __init__(self, device: Device, clock: Clock) -> None:
         self._device, self._clock = device, clock
         self._count, self._moved_at = -1.0, clock()
+        self.stopped = False
 
     def see(self, count: float) -> None:
         if count != self._count:
             self._count, self._moved_at = count, self._clock()
         elif self._clock() - self._moved_at > _STALLED_S:
+            # Closing a stream whose device is gone blocks for ever, and both libraries do so at exit.
+            self.stopped = True
+            atexit.register(os._exit, 2)
             raise BciError(f"The sound device '{self._device.name}' has stopped. Check that it is connected.")
 
 
@@ -142,6 +148,8 @@ class PtbOutput:
         self._watchdog.see(status["TotalCalls"])
 
     def close(self) -> None:
+        if self._watchdog.stopped:
+            return
         for track in self._tracks:
             track.close()
         self._stream.close()
@@ -214,7 +222,8 @@ class SampleCountedOutput:
         self._watchdog.see(self._frames.frames)
 
     def close(self) -> None:
-        self._stream.close()
+        if not self._watchdog.stopped:
+            self._stream.close()
 
 
 def open_output(device: Device, name: OutputName, channels: int, clock: Clock) -> Output:

@@ -61,10 +61,9 @@ def _stored(model: type[_Kind], kind: str) -> list[_Kind]:
             continue
         try:
             found.append(model.model_validate_json(read_text(path, max_mb=0.1)))
-        except ValidationError as error:
+        except (ValidationError, BciError) as error:
             if named:  # going on without it could be too loud, or shift every marker
-                problem = error.errors()[0]
-                cause = f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}".lstrip(": ")
+                cause = error.errors()[0]["msg"] if isinstance(error, ValidationError) else error
                 raise BciError(
                     f"{path} cannot be used ({cause}). Delete it, and run `bci {kind}`."
                 ) from error

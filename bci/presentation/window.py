@@ -10,9 +10,10 @@ from bci.sounds.pictures import CARD_GREY, load_picture
 
 TITLE = "bci presenter"
 _WINDOWED_SIZE = (960, 600)
-_FONTS = ["Arial", "Liberation Sans", "DejaVu Sans"]
+_FONT = "Arial"  # or the system's own, where that is missing
+_LETTER_WIDTH, _LINE_HEIGHT = 0.6, 1.25  # generous, as multiples of the letter height
 # Sizes are fractions of the window's height.
-_TEXT, _FOOTER, _WORD, _CROSS, _SQUARE = 0.045, 0.032, 0.09, 0.025, 0.12
+_TEXT, _FOOTER, _WORD, _CROSS, _SQUARE = 0.038, 0.03, 0.09, 0.025, 0.12
 #: 10 degrees from 60 cm, on a monitor that is 30 cm high.
 _CARD = 0.35
 _BACKGROUNDS = {"black": ((0, 0, 0), "white"), "grey": ((128, 128, 128), "black")}
@@ -121,12 +122,12 @@ class Window:
         self, text: str, height: float, y: float = 0, room: float = 0.4, width: float = 1.2, ink: str = ""
     ) -> Any:
         """Plain text, made smaller where it would not fit in `width` by `room`."""
-        longest = max(map(len, text.split()), default=1)
-        lines = sum(1 + int(len(line) * 0.55 * height / width) for line in text.split("\n"))
-        height = min(height, width / (0.62 * longest))
-        height *= min(1.0, max(room / (1.25 * lines * height), (room / (1.25 * lines * height)) ** 0.5 * 0.8))
+        height = min(height, width / (_LETTER_WIDTH * max(map(len, text.split()), default=1)))
+        lengths = [len(line) * _LETTER_WIDTH for line in text.split("\n")]
+        while _LINE_HEIGHT * height * sum(1 + int(length * height / width) for length in lengths) > room:
+            height *= 0.9
         return self._visual.TextStim(
-            self._window, text, _FONTS[0], (0, y), color=ink or self._ink, height=height, wrapWidth=width
+            self._window, text, _FONT, (0, y), color=ink or self._ink, height=height, wrapWidth=width
         )
 
     def _picture(self, item: str, name: str) -> list[Any]:

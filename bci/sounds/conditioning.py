@@ -16,6 +16,8 @@ REFERENCE_PEAK = 0.25
 
 _FRAME_S = 0.005
 _LONGEST_GAP_FRAMES = 6
+_THRESHOLDS_DB = (-20, -15, -10, -6)
+_ENERGY_KEPT = 0.4
 
 
 class Conditioning(Settings):
@@ -60,12 +62,18 @@ def find_onset(samples: Array, rate: int, crop_s: float) -> float:
     energy = total[np.minimum(np.arange(count) + width, count)] - total[:count]
     loudest = int(energy.argmax())
     peak, floor = power[loudest : loudest + width].max(), np.sort(power)[count // 10]
-    audible = np.flatnonzero(power >= min(max(peak / 100, floor * 4), peak / 4))
-    first = int(np.searchsorted(audible, loudest))
-    gaps = np.flatnonzero(np.diff(audible[: first + 1]) > _LONGEST_GAP_FRAMES)
-    event = audible[gaps[-1] + 1 if len(gaps) else 0]
-    # A sound that swells slowly is too faint at its very beginning.
-    start = event if energy[event] >= energy[loudest] / 4 else audible[first]
+    # Follow the event back to where it rises above a threshold. If that leads into a faint lead-in or the
+    # background, too little of it is left in the crop, and a higher threshold is tried.
+    for below_peak_db in _THRESHOLDS_DB:
+        threshold = min(max(peak * 10 ** (below_peak_db / 10), floor * 4), peak / 4)
+        audible = np.flatnonzero(power >= threshold)
+        first = int(np.searchsorted(audible, loudest))
+        gaps = np.flatnonzero(np.diff(audible[: first + 1]) > _LONGEST_GAP_FRAMES)
+        start = audible[gaps[-1] + 1 if len(gaps) else 0]
+        if energy[start] >= _ENERGY_KEPT * energy[loudest]:
+            break
+    else:
+        start = audible[first]
     return max(0, int(start) - 1) * size / rate
 
 
@@ -76,7 +84,7 @@ def loudness_db(samples: Array, rate: int) -> float:
     """
 
     def weight(hz: Array) -> Array:
-        shelf = (hz / 1500) ** 4
+        shelf = (hz / 1682) ** 4
         return hz**2 / (hz**2 + 38**2) * np.sqrt((1 + 2.51 * shelf) / (1 + shelf))
 
     gains = weight(np.fft.rfftfreq(len(samples), 1 / rate)) / weight(np.array(1000.0))

@@ -30,7 +30,7 @@ _MAX_VALUES = 50_000_000  # of one file in memory, whatever its header claims
 _RATES_HZ = (1000, 800_000)
 _SHORTEST_S = 0.005
 _SILENT_PEAK = 10 ** (-70 / 20)
-_INDEX_VERSION = 1
+_INDEX_VERSION = 2
 _BATCH = 64
 
 
@@ -69,7 +69,7 @@ class FolderLibrary(Library):
     def _samples(self, sound: Sound) -> tuple[Array, int]:
         path = self.path(sound.item)
         try:
-            samples, rate = _read(path, sound.crop_start_s, sound.duration_s)
+            samples, rate = read_sound(path, sound.crop_start_s, sound.duration_s)
         except (OSError, soundfile.SoundFileError) as error:
             raise BciError(f"Cannot read {path} any more: {_cause(error)}. Put the file back.") from error
         if len(samples) == 0 or not np.isfinite(samples).all():
@@ -77,7 +77,7 @@ class FolderLibrary(Library):
         return to_mono(samples), rate
 
 
-def _read(path: Path, start_s: float, duration_s: float) -> tuple[Array, int]:
+def read_sound(path: Path, start_s: float, duration_s: float) -> tuple[Array, int]:
     # On POSIX the name goes as bytes, since it need not be valid UTF-8.
     with soundfile.SoundFile(str(path) if os.name == "nt" else os.fsencode(path)) as file:
         start, count = round(start_s * file.samplerate), round(duration_s * file.samplerate)
@@ -96,7 +96,7 @@ def _cause(error: Exception) -> str:
 
 def _examine_sound(path: Path, crop_s: float) -> tuple[float, float, str | None]:
     try:
-        channels, rate = _read(path, 0, MAX_SECONDS + 1)
+        channels, rate = read_sound(path, 0, MAX_SECONDS + 1)
     except (OSError, soundfile.SoundFileError) as error:
         return 0, 0, f"cannot be decoded: {_cause(error)}"
     if not _RATES_HZ[0] <= rate <= _RATES_HZ[1]:

@@ -120,10 +120,12 @@ def _tables(root: Path, files: Mapping[str, str]) -> dict[str, Path]:
         if name.count("/") <= 2
         and (name.lower().endswith((".csv", ".tsv")) or name.lower() == "labels.txt")
         and "FSD50K.metadata/" not in name
+        and Path(files[name]).is_file()
     ]
     tables = {name: Path(files[name]) for name in sorted(inside, key=lambda name: (name.count("/"), name))}
-    if not tables and (root.name == "audio" or root.name.startswith("FSD50K.")):
-        beside = (path for folder in _TABLE_FOLDERS for path in sorted((root.parent / folder).glob("*.csv")))
+    audio = root.parent if root.name.startswith("fold") else root
+    if not tables and (audio.name == "audio" or audio.name.startswith("FSD50K.")):
+        beside = (path for folder in _TABLE_FOLDERS for path in sorted((audio.parent / folder).glob("*.csv")))
         tables = {f"../{path.name}": path for path in beside}
     return dict(list(tables.items())[:_MAX_TABLES])
 
@@ -198,7 +200,7 @@ def _read_phone_labels(items: Sequence[str], files: Mapping[str, str], labels: L
     """Read the HTK file of each syllable: the one beside it, or else the only one of its name."""
     by_stem: dict[str, list[str]] = defaultdict(list)
     for name in files:
-        if name.lower().endswith((".label", ".lab")):
+        if name.lower().endswith((".label", ".lab")) and Path(files[name]).is_file():
             by_stem[Path(name).stem.casefold()].append(name)
     for item in items if by_stem else ():
         names = by_stem.get(Path(item).stem.casefold(), [])
