@@ -3,7 +3,9 @@
 import math
 import platform
 import queue
+import statistics
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import asdict
 from importlib.metadata import version
@@ -20,7 +22,7 @@ from bci.session.supervisor import Supervisor
 
 #: Recording goes on for this long after the last sound, so that its epoch is whole.
 _TAIL_S = 1.5
-_FRAME_S = 1 / 45
+_FRAME_S = 1 / 55
 _GLANCE_S = 0.25
 _PACKAGES = ("rsap-bci", "numpy", "scipy", "scikit-learn", "pylsl", "psychopy-lib")
 
@@ -41,9 +43,11 @@ class Session:
         self.stopped = False
         self._recording, self._participant = recording, participant
         self._requests: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
-        self._delay_s: float | None = None
+        self._delays_s: deque[float] = deque(maxlen=50)
         self._end_at: float | None = None
         self._published_at = 0.0
+        if observer.watches_signals:
+            rig.poll_s = _FRAME_S
         self.forget_signal()
         self.snapshot = self._take_snapshot("starting")
 
@@ -142,7 +146,7 @@ class Session:
     def _take(self, batch: Batch) -> None:
         if len(batch.times):
             self.start = float(batch.times[0]) if self.start is None else self.start
-            self._delay_s = self.rig.now() - float(batch.times[-1])
+            self._delays_s.append(self.rig.now() - float(batch.times[-1]))
         for event in batch.events:
             if event.marker is not None:
                 self.supervisor.hear(event.marker)
@@ -158,6 +162,7 @@ class Session:
 
     def _take_snapshot(self, state: State) -> Snapshot:
         meter, opened = self._meter, state != "starting"
+        delay_s = statistics.median(self._delays_s) if self._delays_s else None
         return Snapshot(
             job=self.job.name,
             state=state,
@@ -168,7 +173,7 @@ class Session:
                 self.layout.rate,
                 meter.true_rate,
                 meter.gaps,
-                self._delay_s,
+                delay_s,
                 self.rig.stalled,
             ),
             recording=self.supervisor.recording_status(),
@@ -182,6 +187,6 @@ class Session:
         )
 
     def _next_score_at(self) -> float:
-        if not self.rig.real_time or self.rig.stalled or self._delay_s is None:
+        if not self.rig.real_time or self.rig.stalled or not self._delays_s:
             return math.inf
-        return time.monotonic() + self.job.due + self._delay_s - self.rig.now()
+        return time.monotonic() + self.job.due + min(self._delays_s) - self.rig.now()

@@ -94,7 +94,7 @@ class LiveRig(Rig):
         self._acquisition.record(self.writer)
 
     def poll(self, due: float) -> Batch:
-        return self._acquisition.take(_POLL_S, due)
+        return self._acquisition.take(self.poll_s, due)
 
     def send(self, command: Command) -> None:
         if self._commands is not None:

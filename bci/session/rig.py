@@ -22,6 +22,8 @@ class Rig(ABC):
     #: False where time is simulated or hurried, so that nobody waits on the session.
     real_time = True
     writer: XdfWriter | None = None
+    #: The longest that `poll` waits for a marker or the end of an epoch.
+    poll_s = 0.025
 
     @abstractmethod
     def now(self) -> float:

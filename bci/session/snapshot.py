@@ -20,7 +20,7 @@ class StreamHealth:
     rate: float  #: as the stream states it
     true_rate: float | None  #: by the timestamps of the last seconds
     gaps: int
-    delay_s: float | None  #: the age of the newest sample when it was taken in
+    delay_s: float | None  #: the usual age of the newest sample when it is taken in
     stalled: bool
 
 
