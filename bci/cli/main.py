@@ -7,11 +7,12 @@ from contextlib import nullcontext
 
 import typer
 
-from bci.cli import experiments, lab, output, recordings, retrieval, rig, stimuli
+from bci.cli import experiments, lab, output, recordings, retrieval, retrieve, rig, stimuli, watch
 from bci.core.errors import BciError, BciWarning
 
 app = typer.Typer(
-    help="Find the sounds that a listener has in mind, from their EEG. Start with: bci demo",
+    help="Find the sounds that a listener has in mind, from their EEG. Start with: bci demo\n\n"
+    "With no command, it opens the operator's dashboard.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -19,9 +20,10 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def root() -> None:
-    pass
+@app.callback(invoke_without_command=True)
+def root(context: typer.Context) -> None:
+    if context.invoked_subcommand is None and not watch.open_dashboard():
+        output.say(context.get_help())
 
 
 for command in (stimuli.library, stimuli.plan, stimuli.present, rig.timing, rig.level):
@@ -31,7 +33,7 @@ for command in (stimuli.library, stimuli.plan, stimuli.present, rig.timing, rig.
 for _command in (
     retrieval.demo,
     experiments.calibrate,
-    retrieval.retrieve,
+    retrieve.retrieve,
     retrieval.replay,
     experiments.run,
     recordings.inspect,
@@ -49,7 +51,13 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        return 1
+
+
+def _run(arguments: list[str]) -> int:
     as_json = "--json" in arguments and not {"-h", "--help"} & set(arguments)
     with output.stdout_reserved_for_json() if as_json else nullcontext(), warnings.catch_warnings():
         warnings.simplefilter("default", BciWarning)

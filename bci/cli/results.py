@@ -5,13 +5,18 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from bci.cli import output
+from bci.core.errors import listing
 from bci.retrieval.ranking import Ranked
-from bci.session.retrieve import RetrievalResult
+from bci.session.outlook import Outlook
+from bci.session.retrieve import QueryResult, RetrievalResult
 from bci.session.scoring import ScoredEpoch, epoch_json
+
+#: Below this probability that the listener responded at all, a ranking comes with a caution.
+_RESPONDED = 0.5
 
 
 def ranking_json(ranking: Sequence[Ranked]) -> list[dict[str, object]]:
-    return [asdict(entry) for entry in ranking]
+    return [vars(entry) for entry in ranking]
 
 
 def retrieval_json(result: RetrievalResult) -> dict[str, object]:
@@ -22,7 +27,29 @@ def retrieval_json(result: RetrievalResult) -> dict[str, object]:
         "epochs": [epoch_json(epoch) for epoch in result.epochs],
         "recording": result.recording,
         "calibration": result.calibration,
+        "mode": result.mode,
+        "queries": [_query_json(query) for query in result.queries],
     }
+
+
+def _query_json(query: QueryResult) -> dict[str, object]:
+    return {
+        "query": query.name,
+        "ranking": ranking_json(query.ranking),
+        "categories": query.categories,
+        "decision": query.decision,
+        "responding": query.responding,
+        "confirmed": sorted(query.confirmed),
+        "rejected": sorted(query.rejected),
+        "files": query.files,
+    }
+
+
+def simulation_json(result: RetrievalResult) -> dict[str, object]:
+    if (outlook := result.outlook) is None:
+        return {"auc": result.auc}
+    curves = {"precision": outlook.precision, "poor_precision": outlook.poor_precision}
+    return {"auc": result.auc, "outlook": {**asdict(outlook), **curves, "auc": outlook.auc}}
 
 
 def show_ranking(ranking: Sequence[Ranked], title: str, top: int = 10) -> None:
@@ -39,13 +66,44 @@ def show_epoch_counts(epochs: Sequence[ScoredEpoch]) -> None:
         output.say(f"  {count} without a score: {reason}")
 
 
-def show_retrieval(result: RetrievalResult) -> None:
-    show_ranking(result.ranking, "Best matches:")
+def _show_query(query: QueryResult, title: str) -> None:
+    show_ranking(query.ranking, title)
+    if query.categories:
+        best = max(query.categories, key=lambda name: query.categories[name])
+        verdict = f"Decision: {best}" if query.decision else f"No decision. Nearest: {best}"
+        output.say(f"{verdict} (probability {query.categories[best]:.3f}).")
+    elif query.responding is not None and query.responding < _RESPONDED:
+        output.say("Nothing stood out: the listener may not have responded, or no sound played was right.")
+    for verdict, items in ("Confirmed", query.confirmed), ("Rejected", query.rejected):
+        if items:
+            output.say(f"{verdict}: {listing(sorted(items), 5)}")
+    for path in query.files:
+        output.say(f"Saved {path}")
+
+
+def _show_outlook(outlook: Outlook, searched: bool) -> None:
+    count = len(outlook.outcomes)
+    output.say()
+    output.say(f"How long to listen, by {count} simulated {'query' if count == 1 else 'queries'}:")
+    if searched:
+        columns = ("Minutes", "Right at the top", "4 in 5 queries reach")[: 2 if count < 5 else 3]
+        rows = zip(outlook.minutes, outlook.precision, outlook.poor_precision, strict=True)
+        cells = ((f"{minutes:.1f}", f"{mean:.0%}", f"{poor:.0%}") for minutes, mean, poor in rows)
+        output.show_table(columns, (row[: len(columns)] for row in cells))
+    for line in outlook.search_lines() if searched else outlook.category_lines():
+        output.say(line)
+    if count < 5:
+        output.say("Queries differ much. Add --runs 20 for a figure to plan with.")
+    elif outlook.auc is not None:
+        output.say(f"Their mean single-trial AUC was {outlook.auc:.2f}.")
+
+
+def show_retrieval(result: RetrievalResult, *, with_outlook: bool = False) -> None:
+    for number, query in enumerate(result.queries, 1):
+        _show_query(query, "Best matches:" if len(result.queries) == 1 else f"\nQuery {number}:")
     show_epoch_counts(result.epochs)
-    if result.categories:
-        best = max(result.categories, key=lambda name: result.categories[name])
-        verdict = f"Decision: {result.decision}" if result.decision else f"No decision. Nearest: {best}"
-        output.say(f"{verdict} (probability {result.categories[result.decision or best]:.3f}).")
     if result.auc is not None:
         output.say(f"Single-trial AUC: {result.auc:.2f} (simulated).")
+    if with_outlook and result.outlook is not None:
+        _show_outlook(result.outlook, result.mode == "search")
     output.say(f"Next: {output.command('replay', result.recording, '--calibration', result.calibration)}")

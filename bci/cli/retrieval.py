@@ -1,4 +1,4 @@
-"""The commands that rank sounds: demo, retrieve and replay."""
+"""The commands `demo` and `replay`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -11,13 +11,10 @@ from bci.cli.options import (
     FastFlag,
     FolderOption,
     HeadlessFlag,
-    LiveFlags,
     NetworkChoice,
     NetworkOption,
     SignalFlags,
-    VirtualFlags,
     option,
-    typed_library,
 )
 from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
 from bci.cli.watch import Watcher
@@ -61,59 +58,6 @@ def demo(
         "auc": result.retrieval.auc,
     }
     output.finish(as_json, payload, for_people)
-    watcher.linger()
-
-
-@with_groups
-def retrieve(
-    *,
-    library: Annotated[
-        str, option("--library", "A folder of sounds, or the built-in set 'animals'.", "PATH")
-    ],
-    calibration: CalibrationOption = None,
-    presentations: Annotated[
-        int, option("--presentations", "The most sounds to play.", min=1, max=100_000)
-    ] = 300,
-    spacing: Annotated[float, option("--spacing", "Seconds from onset to onset.", min=0.25, max=10)] = 1.0,
-    threshold: Annotated[
-        float, option("--threshold", "The probability that decides.", min=0.5, max=1)
-    ] = 0.95,
-    target: Annotated[
-        str | None, option("--target", "What the virtual listener keeps in mind.", "CATEGORY")
-    ] = None,
-    seed: SeedOption = 0,
-    out: FolderOption = None,
-    live: LiveFlags,
-    signal: SignalFlags,
-    virtual: VirtualFlags,
-    as_json: JsonFlag = False,
-) -> None:
-    """Rank a library by what the listener has in mind.
-
-    Example: bci retrieve --library my-sounds --calibration calibrations/p01.npz
-    """
-    from bci.cli import results
-    from bci.session import retrieve as job
-
-    settings = job.RetrievalSettings(
-        presentations=presentations, spacing_s=spacing, threshold=threshold, seed=seed
-    )
-    setup = live.setup(signal, virtual, seed)
-    watcher = Watcher(live.wants_dashboard, stay=not as_json)
-    result = watcher.run(
-        lambda observer: job.retrieve(
-            typed_library(library) or library,
-            calibration,
-            settings=settings,
-            setup=setup,
-            target=target,
-            out=out,
-            observer=observer,
-        ),
-        setup.presenter,
-    )
-    payload = results.retrieval_json(result) | ({"auc": result.auc} if live.simulate else {})
-    output.finish(as_json, payload, lambda: results.show_retrieval(result))
     watcher.linger()
 
 

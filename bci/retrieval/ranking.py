@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from functools import cached_property
+from typing import Literal, TypeAlias, overload
 
 import numpy as np
-from scipy.special import softmax
 
 from bci.core.types import Array
 
+#: With `rivals`, exactly one of the items is the target, as in a speller.
 Mode: TypeAlias = Literal["category", "search", "rivals"]
 
 
@@ -20,32 +21,41 @@ class Ranked:
     heard: int  #: how often it was presented
 
 
-class Evidence:
-    """The summed log-likelihood ratio of each item."""
+@dataclass(frozen=True, eq=False)
+class Ranking(Sequence[Ranked]):
+    """Every item, best first. Its arrays are in the order of `items`, and are sorted only when needed."""
 
-    def __init__(self, items: Sequence[str], categories: Sequence[str | None]) -> None:
-        self.items, self.categories = list(items), list(categories)
-        self.index = {item: index for index, item in enumerate(items)}
-        self.log_ratio = np.zeros(len(items))
-        self.heard = np.zeros(len(items), int)
+    items: Sequence[str]
+    categories: Sequence[str | None]
+    probabilities: Array
+    heard: Array
+    #: Decides among equally probable items; after that, their order does.
+    tie_breaks: Array
 
-    def observe(self, item: str, score: float | None) -> None:
-        self.heard[self.index[item]] += 1
-        self.log_ratio[self.index[item]] += score or 0.0
+    def best(self, count: int) -> Array:
+        """The indices of the first `count` items."""
+        count = min(count, len(self))
+        contenders = np.flatnonzero(self.probabilities >= np.partition(self.probabilities, -count)[-count])
+        order = np.lexsort((-self.tie_breaks[contenders], -self.probabilities[contenders]))
+        return contenders[order[:count]]
 
-    def ranked(self, probabilities: Array, limit: int | None = None) -> list[Ranked]:
-        """Best first. Among equally probable items, their own evidence decides."""
-        order = np.lexsort((-self.log_ratio, -probabilities))[:limit]
-        return [
-            Ranked(self.items[i], self.categories[i], float(probabilities[i]), int(self.heard[i]))
-            for i in order
-        ]
+    def top(self, count: int) -> list[Ranked]:
+        return [self._entry(index) for index in self.best(count)]
 
+    @cached_property
+    def _entries(self) -> list[Ranked]:
+        return self.top(len(self))
 
-def rank_rivals(scored: Sequence[tuple[str, float | None]]) -> list[Ranked]:
-    """The ranking of items of which exactly one is the target, from each presentation's item and score."""
-    items = list(dict.fromkeys(item for item, _ in scored))
-    evidence = Evidence(items, [None] * len(items))
-    for item, score in scored:
-        evidence.observe(item, score)
-    return evidence.ranked(softmax(evidence.log_ratio))
+    def _entry(self, index: int) -> Ranked:
+        probability, heard = float(self.probabilities[index]), int(self.heard[index])
+        return Ranked(self.items[index], self.categories[index], probability, heard)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    @overload
+    def __getitem__(self, place: int) -> Ranked: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[Ranked]: ...
+    def __getitem__(self, place: int | slice) -> Ranked | list[Ranked]:
+        return self._entries[place]

@@ -42,7 +42,9 @@ def demo(
     observer.tell(f"The virtual listener will keep '{target}' in mind. The engine is not told.")
     presenter = PresenterOptions(window=False, silent=silent or fast)
     setup = Setup(presenter=presenter, participant="demo", simulation=Simulation(seed=seed), fast=fast)
-    settings = RetrievalSettings(presentations=_PRESENTATIONS, spacing_s=_SPACING_S, seed=seed)
+    settings = RetrievalSettings(
+        mode="category", presentations=_PRESENTATIONS, spacing_s=_SPACING_S, seed=seed
+    )
     return DemoResult(
         target, retrieve(library, settings=settings, setup=setup, target=target, out=out, observer=observer)
     )

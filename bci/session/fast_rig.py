@@ -12,6 +12,7 @@ from bci.recording.profiles import Converter, profile_of
 from bci.recording.xdf_format import EEG_STREAM, MARKER_STREAM
 from bci.session.rig import Rig
 from bci.simulation.amplifier import DELAY_S, Simulation, VirtualAmplifier
+from bci.simulation.recorded import Pieces, RecordedAmplifier
 from bci.sounds.catalogue import Library
 
 _START = 1000.0
@@ -22,8 +23,15 @@ class FastRig(Rig):
     simulated = True
     real_time = False
 
-    def __init__(self, simulation: Simulation, library: Library, overrides: Overrides) -> None:
-        self._amplifier = VirtualAmplifier(simulation, library, _START)
+    def __init__(
+        self, simulation: Simulation, library: Library, overrides: Overrides, pieces: Pieces | None = None
+    ) -> None:
+        """With `pieces`, the EEG is made of those real epochs."""
+        self._amplifier = (
+            VirtualAmplifier(simulation, library, _START)
+            if pieces is None
+            else RecordedAmplifier(pieces, library, simulation.seed, _START)
+        )
         self.header = self._amplifier.header
         self.profile = profile_of(self.header, overrides)
         self.fingerprint = library.fingerprint
@@ -44,7 +52,7 @@ class FastRig(Rig):
         self._presenter.handle(command)
 
     def attend(self, query: str, category: str) -> None:
-        self._amplifier.listener.behaviour.attend(query, category)
+        self._amplifier.attend(query, category)
 
     def poll(self, due: float) -> Batch:
         ready = due + DELAY_S + _CHUNK_S if math.isfinite(due) else math.inf

@@ -20,11 +20,10 @@ from bci.session.labelled import own_events
 from bci.session.labelled_watch import LabelledWatch
 from bci.session.observer import Observer
 from bci.session.replay_rig import LslReplayRig, LslSender, ReplayRig
-from bci.session.retrieve import rankings_of
+from bci.session.replayed_queries import ReplayedQueries
 from bci.session.scoring import ScoredEpoch, Scoring, realised_auc
 from bci.session.snapshot import CalibrationView, JobProgress, RetrievalView
 
-_TOP = 50
 _LINGER_S = 0.5
 
 
@@ -69,13 +68,18 @@ class ReplayJob(Job):
     name = "replay"
 
     def __init__(
-        self, recording: Recording, calibration: Calibration, labels: Labels, source: ReplayRig
+        self,
+        recording: Recording,
+        calibration: Calibration,
+        labels: Labels,
+        source: ReplayRig,
+        queries: ReplayedQueries,
     ) -> None:
         self.recording, self._calibration, self._labels, self._source = recording, calibration, labels, source
         self._marked = {
             round(entry["onset"], 3): entry["bad"] for entry in recording.logged("score") if entry.get("bad")
         }
-        self._view: tuple[int, RetrievalView | None] = (0, None)
+        self.queries = queries
 
     def open(self, session: Session) -> None:
         super().open(session)
@@ -86,6 +90,7 @@ class ReplayJob(Job):
             return [*self._marked.get(round(onset, 3), ()), *self.session.bad_channels]
 
         self.scoring = Scoring(self._calibration, self.session.layout, self._labels, bad_channels)
+        self.queries.rewind()
         watched = self.session.observer.watches_signals and not self._source.has_queries
         self._watch = LabelledWatch(self.recording, self._calibration, self._labels) if watched else None
 
@@ -111,13 +116,13 @@ class ReplayJob(Job):
     def take(self, batch: Batch) -> None:
         for stimulus in batch.events:
             self.scoring.add(stimulus)
-        self.scoring.push(batch)
+        self.queries.observe(self.scoring.push(batch))
         if self._watch is not None:
             self._watch.take(batch)
         self.done = self._source.at_end
 
     def finish(self) -> None:
-        self.scoring.finish()
+        self.queries.observe(self.scoring.finish())
 
     def progress(self) -> JobProgress:
         position, duration = self._source.position_s, self.recording.duration
@@ -126,14 +131,9 @@ class ReplayJob(Job):
         )
 
     def view(self) -> CalibrationView | RetrievalView | None:
-        epochs = self.scoring.epochs
         if self._watch is not None:
-            return self._watch.view(epochs)
-        if self.session.observer.watches_signals and len(epochs) != self._view[0]:
-            query = epochs[-1].query if epochs else None
-            ranking = rankings_of(self.recording, epochs).get(query or "", [])
-            self._view = len(epochs), RetrievalView(query or "", tuple(ranking[:_TOP]), {}, None)
-        return self._view[1]
+            return self._watch.view(self.scoring.epochs)
+        return self.queries.view() if self.session.observer.watches_signals else None
 
 
 def _check_speed(speed: float | None) -> None:
@@ -160,14 +160,14 @@ def replay(
         recording = read_recording(recording, overrides)
     recording.layout.columns(calibration.layout.channels)
     labels = _labels_of(calibration)
-    source = ReplayRig(
-        recording, find_stimuli(recording, labels, None if events is None else Path(events)), speed
-    )
+    stimuli = find_stimuli(recording, labels, None if events is None else Path(events))
+    source, observer = ReplayRig(recording, stimuli, speed), observer or Observer()
+    queries = ReplayedQueries(recording, stimuli, events is not None, observer.watches_signals)
     source.hold_at_end = hold_at_end
-    job = ReplayJob(recording, calibration, labels, source)
-    Session(LslReplayRig(source, recording) if through_lsl else source, job, observer or Observer()).run()
+    job = ReplayJob(recording, calibration, labels, source, queries)
+    Session(LslReplayRig(source, recording) if through_lsl else source, job, observer).run()
     epochs = job.scoring.epochs
-    return ReplayResult(epochs, rankings_of(recording, epochs), realised_auc(epochs))
+    return ReplayResult(epochs, queries.rankings(), realised_auc(epochs))
 
 
 def stream_recording(

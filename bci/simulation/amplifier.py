@@ -88,6 +88,9 @@ class VirtualAmplifier:
     def next_chunk_at(self) -> float:
         return self.start + (self._count + self._next_size) / self._true_rate + DELAY_S
 
+    def attend(self, query: str, category: str) -> None:
+        self.listener.behaviour.attend(query, category)
+
     def hear(self, marker: Marker, time: float) -> list[tuple[str, float]]:
         if marker.kind == "stimulus" and not self._resting:
             self._onsets.append(time)

@@ -16,6 +16,11 @@ _SIZE_JITTER = 0.25
 _RECOVERY_S = 2.0
 
 
+def recovery(since_target_s: float) -> float:
+    """The share of the full N2 and P3 that a target evokes, this long after the last."""
+    return 1 - math.exp(-max(0.0, since_target_s) / _RECOVERY_S)
+
+
 @dataclass(frozen=True)
 class Component:
     """A bump in time, from mirrored or single sources, sized by its mean over a window at some electrodes."""
@@ -82,7 +87,7 @@ class Evoked:
         """The response (times, electrodes) in µV, at the times `after` the onset."""
         parts = [(component, 1.0, 0.0) for component in _TO_EVERY_SOUND]
         if reaction.attended:
-            recovered = 1 - math.exp(-max(0.0, onset - self._last_target) / _RECOVERY_S)
+            recovered = recovery(onset - self._last_target)
             self._last_target = onset
             size = self._target_gain * self._rng.lognormal(-(_SIZE_JITTER**2) / 2, _SIZE_JITTER)
             delay = self._rng.normal(0, _LATENCY_JITTER_S)

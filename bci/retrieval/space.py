@@ -1,0 +1,107 @@
+"""Sounds as points, and the graph along which evidence spreads among them.
+
+Rows must come in an order that says nothing about the sounds: the first ones serve as a random sample.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from bci.core.types import Array
+
+#: The graph joins at most this many sounds. Any other is placed by the landmarks nearest to it.
+LANDMARKS = 2000
+
+_FEATURE_AXES, _EMBEDDING_AXES = 32, 64
+#: Weak axes are raised by this power of their weakness, so that correlated features do not count many times.
+_WHITENING = 0.3
+_SAMPLE = 5000
+_NEIGHBOURS = 5
+#: The chance that a random walk on the graph takes another step.
+_PERSISTENCE = 0.98
+_LINKS = 4
+_CHUNK = 2000
+
+
+def feature_coordinates(features: Array, group_sizes: Sequence[int]) -> Array:
+    """Coordinates from features in any units. A group's weight grows with the root of its size."""
+    weights = np.repeat(group_sizes, group_sizes) ** -0.25
+    normal = np.empty(features.shape, np.float32)
+    for column, weight in enumerate(weights):
+        normal[:, column] = weight * ndtri(rankdata(features[:, column]) / (len(features) + 1))
+    return _rounded(_unit_length(_principal(normal, _FEATURE_AXES, _WHITENING)))
+
+
+def embedding_coordinates(embeddings: Array) -> Array:
+    """Coordinates that keep the cosine similarity of long embeddings, and the distances of short ones."""
+    if embeddings.shape[1] >= 16:
+        embeddings = _unit_length(embeddings)
+    return _rounded(_principal(embeddings, _EMBEDDING_AXES, 0.0))
+
+
+def _unit_length(rows: Array) -> Array:
+    return rows / np.maximum(np.sqrt(np.einsum("ij,ij->i", rows, rows)), 1e-20)[:, None]
+
+
+def _principal(rows: Array, count: int, whitening: float) -> Array:
+    centre = rows[:_SAMPLE].mean(axis=0)
+    _, strengths, axes = np.linalg.svd(rows[:_SAMPLE] - centre, full_matrices=False)
+    projection = axes[:count].T / (strengths[:count] + 1e-3 * strengths[0] + 1e-20) ** whitening
+    return np.vstack([(rows[at : at + _CHUNK] - centre) @ projection for at in range(0, len(rows), _CHUNK)])
+
+
+def _rounded(points: Array) -> Array:
+    """One byte a value: small enough for a recording to hold, and distances are then exact everywhere."""
+    return np.round(points * (127 / max(np.abs(points).max(), 1e-20))).astype(np.int8)
+
+
+def _squared_distances(points: Array, others: Array) -> Array:
+    points, others = points.astype(np.float32), others.astype(np.float32)
+    return (points**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * points @ others.T
+
+
+def links_to(points: Array, count: int) -> sparse.csr_array:
+    """(points, count): each point as a weighted mean of the nearest among the first `count`."""
+    parts = [sparse.eye_array(count, dtype=np.float32, format="csr")]
+    links = min(_LINKS, count)
+    for start in range(count, len(points), _CHUNK):
+        distances = _squared_distances(points[start : start + _CHUNK], points[:count])
+        nearest = np.argpartition(distances, links - 1, axis=1)[:, :links]
+        weights = (np.take_along_axis(distances, nearest, axis=1) + 1) ** -2
+        weights /= weights.sum(axis=1, keepdims=True)
+        starts = np.arange(len(nearest) + 1) * links
+        parts.append(sparse.csr_array((weights.ravel(), nearest.ravel(), starts), (len(nearest), count)))
+    return sparse.csr_array(sparse.vstack(parts))
+
+
+class SoundSpace:
+    """`coordinates` has a row for each of the library's `size` sounds, then one for each outside example."""
+
+    def __init__(self, coordinates: Array, size: int) -> None:
+        self.coordinates, self.size = coordinates, size
+        self.landmarks = min(size, LANDMARKS)
+
+    @cached_property
+    def links(self) -> sparse.csr_array:
+        return links_to(self.coordinates, self.landmarks)
+
+    def remoteness(self, centres: int) -> Array:
+        """(landmarks, centres): each landmark's rank, from 0, by how often a walk from the centre is there.
+
+        Walks follow clusters of any shape, where plain distance would cut across them (Zhou et al., 2004).
+        """
+        points = self.coordinates[: self.landmarks]
+        distances = _squared_distances(points, points)
+        ranks = rankdata(distances, axis=1) - 1
+        near = np.minimum(ranks, ranks.T) <= 2 * _NEIGHBOURS
+        weights = near * np.exp(-(ranks + ranks.T) / (2 * _NEIGHBOURS))
+        weights += 1e-4 * np.exp(-8 * distances / (distances.mean() + 1e-9))  # joins separate clusters
+        np.fill_diagonal(weights, 1e-9)
+        steps = weights / weights.sum(axis=1, keepdims=True)
+        identity = np.eye(len(points))
+        visits = np.linalg.solve(identity - _PERSISTENCE * steps, identity[:, :centres])
+        return (rankdata(-visits.astype(np.float32), axis=0) - 1).astype(np.float32)

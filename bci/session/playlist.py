@@ -1,0 +1,60 @@
+"""Saves a ranking as a table, or as a playlist."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import soundfile
+
+from bci.core.errors import BciError
+from bci.core.files import atomic_write, check_writable
+from bci.core.tables import write_table
+from bci.retrieval.ranking import Ranked
+from bci.sounds.catalogue import Library
+
+#: A playlist holds this many of the best sounds at most.
+PLAYLIST_LENGTH = 50
+_RATE = 22_050
+
+
+def save_ranking(
+    ranking: Sequence[Ranked], path: Path | str, library: Library | None = None, *, overwrite: bool = False
+) -> None:
+    """Write a CSV or TSV table of every sound, or an M3U playlist of the best, by the suffix of `path`.
+
+    Synthesised sounds are written to a folder beside the playlist. Without a library it names the items, and
+    so plays from the library's folder.
+    """
+    path = Path(path)
+    if path.suffix.lower() in {".csv", ".tsv"}:
+        rows = (
+            (rank, entry.item, entry.category, entry.probability, entry.heard)
+            for rank, entry in enumerate(ranking, 1)
+        )
+        write_table(path, ("rank", "item", "category", "probability", "heard"), rows, overwrite=overwrite)
+    elif path.suffix.lower() in {".m3u", ".m3u8"}:
+        _save_playlist(ranking[:PLAYLIST_LENGTH], path, library, overwrite)
+    else:
+        raise BciError(f"Cannot tell what kind of file {path} should be. End its name in .csv, .tsv or .m3u.")
+
+
+def _save_playlist(ranking: Sequence[Ranked], path: Path, library: Library | None, overwrite: bool) -> None:
+    check_writable(path, overwrite=overwrite)
+    lines = ["#EXTM3U"]
+    for rank, entry in enumerate(ranking, 1):
+        if library is None:
+            location = f"./{entry.item}" if entry.item.startswith("#") else entry.item
+        elif (file := library.path(entry.item)) is not None:
+            location = str(file) if str(file).isprintable() else file.as_uri()
+        else:
+            stem = re.sub(r"[^\w-]+", "_", entry.item.rpartition("/")[2])
+            location = f"{path.stem}-sounds/{rank:02}-{stem}.wav"
+            with (
+                atomic_write(path.parent / location, overwrite=overwrite) as partial,
+                partial.open("wb") as wav,
+            ):
+                soundfile.write(wav, library.clip(entry.item, _RATE), _RATE, format="WAV")
+        title = f"#EXTINF:-1,{rank}. {entry.item} ({entry.probability:.2f})"
+        lines += (" ".join(line.splitlines()) for line in (title, location))
+    with atomic_write(path, overwrite=overwrite) as partial:
+        partial.write_text("\n".join(lines) + "\n", encoding="utf-8")
