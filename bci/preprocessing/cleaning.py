@@ -32,12 +32,7 @@ def find_bad_channels(epochs: Array, channels: Sequence[Channel], referenced: bo
     """The labels of the channels that are `flat`, `not EEG` or `noisy` in most of `epochs`, with which."""
     epochs = epochs[:: 1 + len(epochs) // 200].astype(float)
     flat = np.median(_spread(epochs), axis=0) < FLAT_UV
-    # Event codes, which would give the labels away, are steps with a smooth filter tail. EEG bends all the
-    # time.
-    bends = np.abs(np.diff(epochs, 2, axis=2))
-    resting = np.quantile(bends, 0.25, axis=2)
-    stepping = np.median(resting, axis=0) < 0.03 * np.median(bends.mean(axis=2), axis=0)
-    codes = stepping | (np.median(resting, axis=0) < 1e-3 * np.median(_spread(epochs), axis=0))
+    codes = _holds_event_codes(epochs)
     live = np.array([channel.type == "eeg" for channel in channels]) & ~flat & ~codes
     noisy = np.zeros_like(flat)
     if live.sum() >= 3:
@@ -47,6 +42,20 @@ def find_bad_channels(epochs: Array, channels: Sequence[Channel], referenced: bo
         noisy = live & (size > NOISY_RATIO * np.median(size[live]))
     reasons = np.select([flat, codes, noisy], ["flat", "not EEG", "noisy"], "")
     return {channel.label: str(reason) for channel, reason in zip(channels, reasons, strict=True) if reason}
+
+
+def _holds_event_codes(epochs: Array) -> Array:
+    """The channels that look like filtered pulses, which would give the labels away.
+
+    EEG bends all the time. Pulses leave a smooth tail, or if they are close together, bend the same way at the
+    same moment of nearly every epoch.
+    """
+    bends = np.diff(epochs, 2, axis=2)
+    resting = np.median(np.quantile(np.abs(bends), 0.25, axis=2), axis=0)
+    usual = np.median(np.abs(bends).mean(axis=2), axis=0)
+    locked = np.abs(np.sign(bends).mean(axis=0)).max(axis=1) > 0.95
+    smooth = resting < 1e-3 * np.median(_spread(epochs), axis=0)
+    return smooth | (resting < np.where(locked, 0.3, 0.03) * usual)  # Gaussian noise gives 0.4
 
 
 class Cleaned(NamedTuple):
@@ -85,12 +94,18 @@ class Cleaner:
             if (~is_eog).sum() < 2:
                 raise BciError("EEG with no reference needs at least two working channels. Check the cap.")
             epochs = epochs - epochs.mean(axis=1, keepdims=True)
-        weights = _artefact_weights(epochs)
+        thinned = slice(None, None, 1 + len(epochs) // 500)
+        projection = np.eye(len(is_eog))[~is_eog]
+        if is_eog.any():
+            blink_weights = _blink_weights(epochs[:, is_eog])
+            projection[:, is_eog] = -_eog_regression(epochs, is_eog, blink_weights)
+            weights = blink_weights * _artefact_weights(projection @ epochs)
+        else:
+            weights = _artefact_weights(epochs)
         means = [
             np.tensordot(weights * rows, epochs, 1) / weights[rows].sum() for rows in (is_target, ~is_target)
         ]
         centre = (means[0] + means[1]) / 2
-        thinned = slice(None, None, 1 + len(epochs) // 500)
         noise = epochs[thinned] - centre
         weighted = (
             (noise * np.sqrt(weights[thinned])[:, None, None]).transpose(1, 0, 2).reshape(len(centre), -1)
@@ -98,10 +113,6 @@ class Cleaner:
         covariance = weighted @ weighted.T / weighted.shape[1]
         # The ridge keeps channels that sum to zero, or are bridged, from predicting each other exactly.
         covariance += (0.01 * np.median(covariance.diagonal()) + 1e-9) * np.eye(len(centre))
-
-        projection = np.eye(len(centre))[~is_eog]
-        if is_eog.any():
-            projection[:, is_eog] = -eog_regression(noise, is_eog)
 
         precision = np.linalg.inv(covariance)
         if not referenced:
@@ -174,16 +185,18 @@ class Cleaner:
             precision = _discard(precision, axes[worst])
 
 
-def eog_regression(noise: Array, is_eog: Array) -> Array:
-    """How much of each EOG channel is in each EEG channel (EEG, EOG), by least squares on centred epochs.
-
-    Blinks must dominate the estimate, so only the largest twentieth of the epochs are weighted down.
-    """
-    eog = noise[:, is_eog]
-    power = np.einsum("nct,nct->n", eog, eog) + 1e-12
-    weights = np.minimum(np.quantile(power, 0.95) / power, 1)
-    products = np.tensordot(weights, eog @ noise.swapaxes(1, 2), 1)
+def _eog_regression(epochs: Array, is_eog: Array, weights: Array) -> Array:
+    """How much of each EOG channel is in each EEG channel (EEG, EOG), leaving the mean response aside."""
+    eog = epochs[:, is_eog]
+    eog -= np.average(eog, axis=0, weights=weights)
+    products = np.tensordot(weights, eog @ epochs.swapaxes(1, 2), 1)
     return np.linalg.lstsq(products[:, is_eog], products[:, ~is_eog], rcond=1e-6)[0].T
+
+
+def _blink_weights(eog: Array) -> Array:
+    """Blinks must be learnt and not set aside, so only the largest 3% of the epochs weigh less than 1."""
+    power = np.einsum("nct,nct->n", eog, eog) + 1e-12
+    return np.minimum(np.quantile(power, 0.97) / power, 1)
 
 
 def _spread(epochs: Array) -> Array:
