@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from bci.core.types import Array
 
@@ -53,13 +53,17 @@ def find_gaps(times: Array, rate: float) -> tuple[Array, bool]:
     jitter = _MAD_TO_SD * np.median(np.abs(advances - typical)) / np.sqrt(2)
     threshold = max(_SMALLEST_STEP_S, 0.75 / rate, _STEP_IN_JITTERS * jitter)
     delay = times - times[0] - np.arange(len(times)) * (typical / span)
-    leaps = np.abs(np.diff(delay, prepend=0.0)) > threshold
-    if not leaps.any():
+    leaps = np.abs(np.diff(delay, prepend=0.0))
+    rows = np.flatnonzero(leaps > threshold / 2)  # averaging in blocks can spread one leap over two rows
+    if not len(rows):
         return none, False
     least = minimum_filter1d(delay, span, origin=-(span // 2), mode="nearest")  # of delay[row : row + span]
-    rows = np.flatnonzero(leaps)
     judged = rows[(rows >= span) & (rows <= len(times) - span)]
-    gaps = judged[np.abs(least[judged] - least[judged - span]) > threshold]
+    steps = judged[np.abs(least[judged] - least[judged - span]) > threshold]
+    # Jitter next to a gap passes that test too, so only the largest leap in its neighbourhood counts.
+    sizes = np.zeros(len(times))
+    sizes[steps] = leaps[steps]
+    gaps = steps[sizes[steps] == maximum_filter1d(sizes, 2 * span)[steps]] if len(steps) else none
     return gaps, bool(abs(delay[-1] - np.median(delay[-2 * span : -span])) > threshold)
 
 

@@ -103,11 +103,7 @@ def _convert(path: Path, raw: Any, overrides: Overrides, problems: list[str]) ->
         for note in raw.annotations
         if not note["description"].startswith("New Segment")
     ]
-    if gaps := [f"{event.time:.1f} s" for event in events if event.label.endswith(GAP_LABEL)]:
-        problems.append(
-            f"Samples were lost at {listing(gaps)}. Only the original file keeps epochs off them."
-        )
-        events = [event for event in events if not event.label.endswith(GAP_LABEL)]
+    events = without_gap_marks(events, problems)
     if trigger := [index for index, column in enumerate(profile.columns) if column.type == "trigger"]:
         codes = TriggerDecoder("level").codes(np.rint(samples[:, trigger[0]]))
         events += [Event(float(times[row]), str(codes[row])) for row in np.flatnonzero(codes)]
@@ -115,3 +111,12 @@ def _convert(path: Path, raw: Any, overrides: Overrides, problems: list[str]) ->
             problems.append(f"No trigger arrived on {profile.columns[trigger[0]].label}.")
     events.sort(key=lambda event: event.time)
     return Recording(path, profile.layout, samples, times, tuple(events), problems=tuple(problems))
+
+
+def without_gap_marks(events: list[Event], problems: list[str]) -> list[Event]:
+    """An export marks where samples were lost. That is a problem to tell of, and no event."""
+    if gaps := [f"{event.time:.1f} s" for event in events if event.label == GAP_LABEL]:
+        problems.append(
+            f"Samples were lost at {listing(gaps)}. Only the original file keeps epochs off them."
+        )
+    return [event for event in events if event.label != GAP_LABEL]

@@ -76,9 +76,10 @@ def _read(path: Path, overrides: Overrides) -> Recording:
         from bci.recording.csv_reader import read_csv
 
         return read_csv(path, overrides)
+    from bci.recording import bids
     from bci.recording.mne_reader import read_with_mne
 
-    return read_with_mne(path, overrides)
+    return bids.with_listed_events(read_with_mne(path, bids.with_sidecars(path, overrides)))
 
 
 def gap_rows(recording: Recording) -> list[int]:

@@ -2,18 +2,23 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import mne
+import mne_bids
 import numpy as np
 
 from bci.core.errors import BciError, unknown, warn
 from bci.core.files import atomic_write
 from bci.core.tables import write_table
+from bci.recording.mne_reader import UNREFERENCED
 from bci.recording.model import Event, Recording
 from bci.recording.overrides import Overrides
 from bci.recording.readers import open_recording
+from bci.recording.to_mne import event_rows, to_raw
 from bci.session.labelled import own_events
 
 _FIF_LIMIT_BYTES = 2 * 2**30 - 2**27
@@ -32,8 +37,6 @@ def export(
     overrides: Overrides | None = None,
 ) -> Path:
     """Returns the file that holds the signal. `subject`, `task` and `run` name it within a BIDS data set."""
-    from bci.recording.to_mne import event_rows, to_raw
-
     if to not in ("bids", "fif"):
         raise unknown("export format", to, ("bids", "fif"))
     if not isinstance(recording, Recording):
@@ -85,19 +88,21 @@ def _bids_label(text: str) -> str:
 
 
 def _write_bids(raw: Any, root: Path, entities: dict[str, Any], overwrite: bool) -> Path:
-    import mne_bids
-
     if root.exists() and not root.is_dir():
         raise BciError(f"{root} is a file. Give the root folder of the BIDS data set.")
     place = mne_bids.BIDSPath(root=root, datatype="eeg", suffix="eeg", extension=".vhdr", **entities)
     if place.fpath.exists() and not overwrite:
         raise BciError(f"{place.fpath} already exists. Give another --subject or --run, or pass --overwrite.")
-    if not {"eeg"} & set(raw.get_channel_types()):
+    if "eeg" not in raw.get_channel_types():
         raise BciError("A BIDS EEG data set needs an EEG channel. Say which they are with --channels TABLE.")
     try:
-        mne_bids.write_raw_bids(
-            raw, place, format="BrainVision", allow_preload=True, overwrite=True, verbose="ERROR"
-        )
+        with warnings.catch_warnings(), mne.use_log_level("ERROR"):
+            warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")  # of misc channels
+            mne_bids.write_raw_bids(raw, place, format="BrainVision", allow_preload=True, overwrite=True)
+            if raw.info["description"] == UNREFERENCED:
+                mne_bids.update_sidecar_json(
+                    place.copy().update(extension=".json"), {"EEGReference": UNREFERENCED}
+                )
     except (OSError, ValueError) as error:
         raise BciError(f"Cannot write the BIDS data set in {root}: {error}") from error
     return Path(place.fpath)

@@ -11,7 +11,7 @@ BLOCK = 2 * RATE_HZ
 EOG_LABELS = ("VEOG", "HEOG")
 
 #: Set so that `swlda-adaboost` comes near the AUCs of Jiang et al. on responses of their sizes.
-BRAIN_UV = 9.0
+BRAIN_UV = 10.5
 _ELECTRODE_SHARE = 0.3  # of that, the noise that each electrode has to itself
 _ALPHA_UV = 5.0
 _DRIFT_UV = 20.0
@@ -67,7 +67,7 @@ class Background:
         self._drift_hz = rng.uniform(0.003, 0.03, count)
         self._drift_phase = rng.uniform(0, 2 * np.pi, count)
         from_eyes = np.linalg.norm(field.positions - (0, 0.95, -0.3), axis=1)
-        self._blink_map = _BLINK_UV * np.concatenate([0.8 * np.exp(-from_eyes / 0.55), (1.0, 0.05)])
+        self._blink_map = _BLINK_UV * np.concatenate([1.2 * np.exp(-from_eyes / 0.55), (1.0, 0.05)])
         self._blinks = np.zeros(2 * BLOCK)
         self._made = 0
 

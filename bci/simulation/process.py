@@ -69,7 +69,7 @@ class ListenerServer:
             target=self._listen, name="bci-ears", daemon=True
         )  # connecting takes a second
         ears.start()
-        keys = lsl.TextOutlet("keys", self._options.link or lsl.DEFAULT_LINK)
+        keys = lsl.TextOutlet("keys", self._options.link) if self._options.link else None
         amplifier, end = self._amplifier, self._clock() + seconds
         outlets = self._open_outlets()
         try:
@@ -77,7 +77,8 @@ class ListenerServer:
                 self._hear()
                 while self._presses and self._presses[0][0] <= now:
                     pressed, key = heapq.heappop(self._presses)
-                    keys.send(key, pressed)
+                    if keys is not None:
+                        keys.send(key, pressed)
                 if not amplifier.is_online(now):
                     outlets.clear()
                 elif not outlets:
