@@ -1,6 +1,7 @@
-"""The default decoder's speed on 64 channels × 1280 simulated epochs: `python -m benchmarks.calibration_speed`.
+"""The default decoder's speed: `python -m benchmarks.calibration_speed`.
 
-Times are seconds of CPU on one thread. The peer is pyRiemann's xDAWN pipeline, on the same epochs.
+Times are of CPU on one thread, for 64 channels × 1280 simulated epochs. The peer is pyRiemann's xDAWN
+pipeline, on the same epochs.
 """
 
 import time

@@ -21,8 +21,7 @@ from bci.preprocessing.state import check_arrays
 FLAT_UV = 0.02
 #: A channel is left out of a calibration when it is typically this many times as large as the median channel.
 NOISY_RATIO = 8.0
-#: A channel is rebuilt in an epoch where it departs from what the others predict by this many times the
-#: usual.
+#: A channel is rebuilt where it departs from what the others predict by this many times the usual.
 WILD_RATIO = 3.0
 #: An epoch is lost when the better half of its channels departs by this many times the usual.
 LOST_RATIO = 10.0
@@ -47,8 +46,8 @@ def find_bad_channels(epochs: Array, channels: Sequence[Channel], referenced: bo
 def _holds_event_codes(epochs: Array) -> Array:
     """The channels that look like filtered pulses, which would give the labels away.
 
-    EEG bends all the time. Pulses leave a smooth tail, or if they are close together, bend the same way at the
-    same moment of nearly every epoch.
+    EEG bends all the time. Pulses leave a smooth tail, or if they are close together, bend the same way at
+    the same moment of nearly every epoch.
     """
     bends = np.diff(epochs, 2, axis=2)
     resting = np.median(np.quantile(np.abs(bends), 0.25, axis=2), axis=0)
@@ -208,7 +207,8 @@ def _spread(epochs: Array) -> Array:
 def _artefact_weights(epochs: Array) -> Array:
     """1 for a usual epoch, and less for one with an outsize channel, so that no epoch outweighs a few."""
     power = np.einsum("nct,nct->nc", epochs, epochs)
-    excess = (power / np.maximum(np.median(power, axis=0), 1e-9)).max(axis=1)
+    usual = np.median(power, axis=0)
+    excess = (power / np.maximum(usual, 0.01 * np.median(usual) + 1e-9)).max(axis=1)
     return 1 / np.maximum(excess / 9, 1)
 
 

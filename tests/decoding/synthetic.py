@@ -13,7 +13,7 @@ def layout(eeg=8, eog=0, referenced=True):
 
 
 def run(times, count=320, channels=8, size=6.0, seed=0, delay=0.0):
-    """A quarter are targets, with a wave of `size` µV at 0.3 to 0.4 s. The head is the same for every seed."""
+    """A quarter are targets, with a wave of `size` µV at 0.3 to 0.4 s. Every seed has the same head."""
     head, rng = np.random.default_rng(99), np.random.default_rng(seed)
     mixing, pattern = head.normal(size=(channels, 4)), head.normal(size=channels)
     sources = lfilter([1], [1, -0.8], rng.normal(size=(count, 4, len(times) + 20)))[..., 20:]

@@ -20,7 +20,7 @@ SAMPLE = SAMPLES / "v1-ensemble.npz"
 
 
 def altered(path, changes, sample=SAMPLE):
-    """A copy of the sample in which each named member is passed through its function, or left out for None."""
+    """A copy of the sample with each named member passed through its function, or left out for None."""
     with zipfile.ZipFile(sample) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as copy:
         for name in source.namelist():
             if change := changes.get(name, bytes):

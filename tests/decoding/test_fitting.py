@@ -40,7 +40,7 @@ def test_folds_end_where_blocks_do():
 
 
 def test_p_values_and_intervals_hold_for_a_cross_validated_decoder_at_chance():
-    """Shuffling labels against fixed scores, with no correction, would call about 12% of these significant."""
+    """Uncorrected shuffles of the labels against fixed scores call too many of these significant."""
     rng, is_target, fold = np.random.default_rng(0), np.arange(200) % 4 == 0, np.arange(200) // 40
     centred = is_target - is_target.mean()
     significant = covered = 0
@@ -114,6 +114,17 @@ def test_blinks_are_regressed_out_and_flagged_if_they_follow_the_targets(at_targ
     assert ["EOG channels alone" in warning for warning in report.warnings] == [True] * at_targets
     assert (report.eog_auc > 0.95) == at_targets
     assert report.auc < 0.62
+
+
+@pytest.mark.parametrize("gain", [0, 100])
+def test_channels_that_fail_during_the_calibration_are_named_and_do_little_harm(gain):
+    run, later = synthetic.run(TIMES, size=3), synthetic.run(TIMES, 160, size=3, seed=1)
+    run.epochs[:150, 1] *= gain
+    run.epochs[170:, 4] *= gain
+    calibration = fit_calibration([run], synthetic.layout())
+    assert "E1 (47%), E4 (47%)" in calibration.report.warnings[0]
+    assert calibration.report.auc > 0.9
+    assert roc_auc_score(later.is_target, synthetic.scores(calibration, later.epochs)) > 0.9
 
 
 def test_too_little_or_too_much_is_refused():

@@ -21,7 +21,7 @@ TIMES = np.arange(80) / 100
 
 
 def slow_stepwise(features, response, max_steps=60):
-    """Stepwise regression by one least-squares fit and t-test for each candidate. Also counts the removals."""
+    """Stepwise regression by one least-squares fit and t-test for each candidate. Also counts removals."""
 
     def p_value(columns, tested):
         design = np.column_stack([np.ones(len(response)), features[:, columns]])
