@@ -43,6 +43,23 @@ def _wait_for_close(window: "Dashboard") -> None:
         loop.exec()
 
 
+def open_dashboard() -> bool:
+    """Show the window for a whole visit, until it is closed. False where there is no display for it."""
+    from bci.presentation import devices
+
+    if not devices.can_draw():
+        output.tell(f"There is no display for the dashboard, so use the commands.{devices.QT_HINT}")
+        return False
+    from bci.dashboard.app import application
+    from bci.dashboard.visit import Visit
+
+    application()
+    window = Visit()
+    window.show()
+    _wait_for_close(window)
+    return True
+
+
 class Watcher:
     """`run` a job, print its result, and then `linger`, so that the window stays to be looked at."""
 

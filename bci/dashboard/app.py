@@ -30,7 +30,8 @@ def application(offscreen: bool = False) -> QApplication:
     if not isinstance(app, QApplication):
         qInstallMessageHandler(_print_if_serious)
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
-        QApplication.setHighDpiScaleFactorRoundingPolicy(Qt.HighDpiScaleFactorRoundingPolicy.PassThrough)
+        if sys.platform == "win32":  # where 125% and 150% are usual
+            QApplication.setHighDpiScaleFactorRoundingPolicy(Qt.HighDpiScaleFactorRoundingPolicy.PassThrough)
         app = QApplication(["bci", *(["-platform", "offscreen"] if offscreen else [])])
     app.setStyle("Fusion")
     palette = QPalette(QColor("#F2F4F6"))  # light on a dark desktop too, as the plots are
@@ -55,6 +56,13 @@ def _bundled_font() -> str:
     return "DejaVu Sans"
 
 
+def _settle_memory() -> None:
+    """Collect garbage before the first sound. A full collection later would delay a score."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
+
+
 @contextmanager
 def guarded(window: "Dashboard") -> Iterator[None]:
     """Give the session's threads the right of way, show warnings in the window, and outlive its faults."""
@@ -73,8 +81,7 @@ def guarded(window: "Dashboard") -> Iterator[None]:
         print_warning(message, category, *where)
 
     switch_s, excepthook, print_warning = sys.getswitchinterval(), sys.excepthook, warnings.showwarning
-    gc.collect()
-    gc.freeze()  # or else a full collection, through all that was imported, stops every thread for 100 ms
+    window.session_began.connect(_settle_memory)
     sys.setswitchinterval(_SWITCH_S)
     sys.excepthook = report
     try:
@@ -85,4 +92,5 @@ def guarded(window: "Dashboard") -> Iterator[None]:
     finally:
         sys.excepthook = excepthook
         sys.setswitchinterval(switch_s)
+        window.session_began.disconnect(_settle_memory)
         gc.unfreeze()

@@ -3,8 +3,8 @@
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QComboBox, QFrame, QGridLayout, QPlainTextEdit, QWidget
-from sklearn.metrics import roc_curve
+from PyQt5.QtWidgets import QComboBox, QFrame, QGridLayout, QPlainTextEdit, QSizePolicy, QWidget
+from sklearn.metrics import auc, roc_curve
 
 from bci.core.channels import label_key
 from bci.dashboard import style
@@ -16,7 +16,6 @@ from bci.session.snapshot import CalibrationView, Snapshot
 
 _WINDOW_S = (0.3, 0.6)
 _Z_95 = 1.96
-_MOST_TEMPLATES = 8
 
 
 def performance_text(performance: Performance) -> str:
@@ -51,7 +50,7 @@ class Templates(QWidget):
             return
         labels = [channel.label for channel in calibration.decoded_channels]
         for row, kind in enumerate(("target", "nontarget")):
-            for place, values in enumerate(templates[kind][:_MOST_TEMPLATES]):
+            for place, values in enumerate(templates[kind]):
                 if (row, place) not in self.maps:
                     self.maps[row, place] = VoltageMap(small=True)
                     self._grid.addWidget(self.maps[row, place], row, place + 1)
@@ -67,13 +66,14 @@ class CalibrationPage(Page):
         self._averages: Averages | None = None
         self._reported: Calibration | None = None
         self._bad: frozenset[str] = frozenset()
-        self.counts, self.performance = style.label("", "quiet"), style.label("", "heading")
+        self.counts, self.performance = style.yielding("", "quiet"), style.label("", "heading")
         self.verdict = style.label("", "verdict", wrap=True)
         self.details = QPlainTextEdit()
         self.details.setReadOnly(True)
         self.details.setFrameShape(QFrame.NoFrame)
         self.details.setStyleSheet("background: transparent")
-        self.details.setMinimumHeight(40)
+        self.details.document().setDocumentMargin(0)  # type: ignore[union-attr]
+        self.details.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Ignored)
         self.templates = Templates()
         self.channel = QComboBox()
         self.channel.setSizeAdjustPolicy(QComboBox.AdjustToContents)
@@ -81,13 +81,14 @@ class CalibrationPage(Page):
         self._build_plots()
         self._draw_report()
 
-        title = style.row(style.label("Averages at", "heading"), self.channel, None, self.counts)
+        title = style.row(style.label("Averages at", "heading"), self.channel, (self.counts, 1))
         plots = style.row(
             (style.column(title, (self.plot, 1)), 46),
             (style.column(self._map_title, (self.difference, 1)), 27),
             (style.column(self._roc_title, (self.roc_plot, 1)), 27),
         )
-        words = style.column(style.row((self.verdict, 1), self.performance), (self.details, 1))
+        words = style.column(self.verdict, self.performance, (self.details, 1))
+        words.setSpacing(2)
         layout = style.column((plots, 7), (style.row((words, 3), (self.templates, 2)), 3))
         layout.setContentsMargins(6, 6, 6, 2)
         self.setLayout(layout)
@@ -106,20 +107,24 @@ class CalibrationPage(Page):
             self.plot.curve(style.VERMILION, 2),
             self.plot.curve(style.BLUE, 2, Qt.PenStyle.DashLine),
         )
-        legend = self.plot.addLegend(offset=(6, 2), verSpacing=-6)
+        legend = self.plot.addLegend(offset=(-4, -1), colCount=2, horSpacing=8)
         for curve, name in zip(self.curves, ("Target", "Non-target"), strict=True):
             legend.addItem(curve, name)
         self.plot.box.setRange(xRange=(-100, 900), yRange=(-5, 5), padding=0)
 
-        self._map_title = style.label("Target minus non-target", "heading")
+        self._map_title = style.yielding("Target minus non-target", "heading")
         self.difference = VoltageMap()
         self._scale = style.colour_bar(self.difference, style.DIVERGING, "µV")
 
-        self._roc_title = style.label("", "heading")
+        self._roc_title = style.yielding("", "heading")
         self.roc_plot = style.Plot("Non-targets taken for targets (%)", "Targets found (%)")
         self.roc_plot.box.setRange(xRange=(0, 100), yRange=(0, 101), padding=0)
         self.roc_plot.curve(style.FAINT, 1, Qt.PenStyle.DashLine).setData([0, 100], [0, 100])
         self.roc = self.roc_plot.curve(style.BLUE, 2)
+        self.replayed_roc = self.roc_plot.curve(style.VERMILION, 2, Qt.PenStyle.DashLine)
+        self._replayed_name = self.roc_plot.add(
+            style.Captions(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom, scale=1)
+        )
 
     def refresh(self, snapshot: Snapshot) -> None:
         if (view := self.view) is not None:
@@ -129,6 +134,7 @@ class CalibrationPage(Page):
                     self._offer_channels(view.averages.labels)
                 self._averages, self._bad = view.averages, snapshot.bad_channels
                 self._draw_averages()
+                self._draw_replayed(view.replayed)
         if self.fitted is not self._reported:
             self._reported = self.fitted
             self._draw_report()
@@ -160,6 +166,16 @@ class CalibrationPage(Page):
         self.difference.set(np.array(averages.labels)[shown].tolist(), difference[shown], limit)
         self._scale.setLevels((-limit, limit))
         self._map_title.setText(f"Target minus non-target, {ms[start]:.0f}–{ms[end]:.0f} ms")
+
+    def _draw_replayed(self, replayed: tuple[tuple[float, bool], ...]) -> None:
+        self.replayed_roc.setData([], [])
+        self._replayed_name.set([])
+        if len({is_target for _, is_target in replayed}) == 2:
+            scores, is_target = zip(*replayed, strict=True)
+            false_rate, true_rate, _ = roc_curve(is_target, scores)
+            self.replayed_roc.setData(100 * false_rate, 100 * true_rate)
+            text = f"Dashed: this replay, AUC {auc(false_rate, true_rate):.2f}"
+            self._replayed_name.set([(99, 2, text, style.VERMILION)])
 
     def _draw_report(self) -> None:
         self.templates.set(self._reported)

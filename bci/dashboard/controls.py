@@ -77,7 +77,7 @@ class Transport(QWidget):
         super().__init__()
         self._job: ReplayJob | None = None
         self.speed = QComboBox()
-        self.speed.activated.connect(lambda: self._job and self._job.set_speed(self.speed.currentData()))
+        self.speed.activated.connect(self._set_speed)
         self.position = _Position(Qt.Orientation.Horizontal)
         self.position.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.position.sliderReleased.connect(lambda: self._seek(self.position.sliderPosition()))
@@ -108,6 +108,10 @@ class Transport(QWidget):
             self._time.setText(
                 f"{style.clock(self.position.sliderPosition())} of {style.clock(progress.total)}"
             )
+
+    def _set_speed(self) -> None:
+        if self._job is not None:
+            self._job.set_speed(self.speed.currentData())
 
     def _step(self, seconds: int) -> None:
         self.position.setValue(self.position.value() + seconds)

@@ -46,13 +46,13 @@ class Electrodes(Page):
         self.advice = style.label("No signal yet.", wrap=True)
         self.advice.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.advice.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Fixed)
-        self.advice.setFixedHeight(self.fontMetrics().lineSpacing() * 4 + 4)
+        self.advice.setFixedHeight(self.fontMetrics().lineSpacing() * 3 + 2)
         self._judged_at = -_EVERY_S
         self._bad: frozenset[str] = frozenset()
         key = style.row(*(part for state in LOOKS for part in (_key(state), style.label(f"{state} "))), None)
         key.setSpacing(2)
         title = style.row(
-            style.label("Electrodes", "heading"), None, style.label("Click one to mark it bad", "quiet")
+            style.label("Electrodes", "heading"), (style.yielding("click one to mark it bad", "quiet"), 1)
         )
         self.setLayout(style.column(title, (self.map, 1), key, self.advice))
 
@@ -79,5 +79,7 @@ class Electrodes(Page):
             if (labels := [label for label, own in zip(layout.labels, states, strict=True) if own == state])
         ]
         text = "\n".join(lines) or f"All {len(states)} electrodes look good."
+        if snapshot.state == "finished" or snapshot.stream.stalled:
+            text = f"As last seen: {text}"
         self.advice.setText(text)
         self.advice.setToolTip(style.tip(text))

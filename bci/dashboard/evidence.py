@@ -20,7 +20,7 @@ class Posteriors(style.Plot):
         super().__init__("Sounds scored", "Probability")
         self.threshold = self.rule(0.95, 0, style.INK)
         self.curves = [self.curve(style.GREY) for _ in range(_MOST_CURVES)]
-        self._names = self.add(style.Captions(Qt.AlignmentFlag.AlignVCenter, (5, 0), 1))
+        self._names = self.add(style.Captions(Qt.AlignmentFlag.AlignVCenter, (5, 0), 1, backed=True))
         self.box.setRange(xRange=(0, 24), yRange=(-0.02, 1.06), padding=0)
 
     def set(self, view: RetrievalView) -> None:
@@ -36,14 +36,14 @@ class Posteriors(style.Plot):
                 pen = pg.mkPen(style.SERIES[place], width=1 if rank else 2.5, style=_DASHES[lap % 2])
                 curve.setData(np.arange(len(history)), history[:, column], pen=pen)
                 if rank < _MOST_NAMED:
-                    line = 14 / max(self.box.height(), 14)
+                    line = 1.1 * (self.fontMetrics().height() + 1) / max(self.box.height(), 20)
                     y = max(min(history[-1, column], ceiling), (_MOST_NAMED - rank - 0.5) * line)
                     captions.append((len(history) - 1.0, y, names[column][:14], style.SERIES[place]))
                     ceiling = y - line
         self.threshold.setVisible(view.threshold is not None)
         if view.threshold is not None:
             self.threshold.setValue(view.threshold)
-            captions.append((0.0, view.threshold + 0.045, f"threshold {view.threshold:g}", style.GREY))
+            captions.append((0.0, view.threshold + 0.055, f"threshold {view.threshold:g}", style.GREY))
         self._names.set(captions)
         self.box.setXRange(0, 1.25 * span, padding=0)
 
@@ -80,7 +80,8 @@ class SoundMap(style.Plot):
         categories, captions = np.array(sounds.categories), []
         for name in names if len(names) <= _MOST_CATEGORY_NAMES else ():
             x, y = np.median(sounds.positions[categories == name], axis=0)
-            captions.append((x, y + 0.17, name[:16], style.INK))
+            y = y + 0.17 if sounds.acoustic else sounds.positions[categories == name, 1].max() + 0.1
+            captions.append((x, y, name[:16], style.INK))
         self._names.set(captions)
 
     def select(self, item: str | None) -> None:

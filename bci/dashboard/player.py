@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from bci.core import lsl, messages
 from bci.core.errors import BciError
+from bci.dashboard.errands import explain
 from bci.presentation.process import PresenterOptions, PresenterProcess
 from bci.sounds.catalogue import Library
 
@@ -52,9 +53,9 @@ class Player:
             if commands := self._linked(options):
                 commands.send(messages.Preview(item=item).encode())
                 self._say(f"Playing {item}.")
-        except BciError as error:
+        except Exception as error:
             self._shut()
-            self._say(f"No sound was played. {error}")
+            self._say(f"No sound was played. {explain(error)}")
 
     def _linked(self, options: PresenterOptions) -> lsl.TextOutlet | None:
         if options != self._opened_as or self._presenter is None or self._commands is None:

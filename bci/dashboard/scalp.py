@@ -68,6 +68,9 @@ class _Head(style.Plot):
         self.box.setAspectLocked()
         self.labels: list[str] = []
         self._outline = self.curve(style.GREY)
+        around = np.linspace(0.1, 2 * np.pi + 0.1, 91)
+        nose_x, nose_y = [0, -0.1], [1.12, 0.995]
+        self._outline.setData(np.append(np.sin(around), nose_x), np.append(np.cos(around), nose_y))
         self.dots = self.add(pg.ScatterPlotItem(antialias=True))
         self.dots.setZValue(5)
         self.box.sigResized.connect(self._fit)
@@ -79,18 +82,14 @@ class _Head(style.Plot):
             return False
         self.labels = list(labels)
         self._points, self._placed = positions(labels)
-        around = np.linspace(0.1, 2 * np.pi + 0.1, 91)
-        x, y = np.append(np.sin(around), [0, -0.1]), np.append(np.cos(around), [1.12, 0.995])  # and a nose
-        self._outline.setData(x, y)
         self._outline.setVisible(bool(self._placed.any()))
         self._fit()
         return True
 
     def _fit(self) -> None:
-        if self.labels:
-            top = 1.15 if self._placed.any() else -1.0
-            bottom = min(-1.05, self._points[:, 1].min() - 0.2)
-            self.box.setRange(QRectF(-1.15, bottom, 2.3, top - bottom), padding=0)
+        top = 1.15 if self._placed.any() or not self.labels else -1.0
+        bottom = self._points[:, 1].min(initial=-0.85) - 0.2
+        self.box.setRange(QRectF(-1.15, bottom, 2.3, top - bottom), padding=0)
 
 
 class QualityMap(_Head):
@@ -149,8 +148,9 @@ class VoltageMap(_Head):
         self._pixels, self._inside = np.stack(grid, -1).reshape(-1, 2), np.hypot(*grid) <= 1
 
     def set(self, labels: Sequence[str], values: Array, limit: float) -> None:
-        self.plotItem.vb.setVisible(bool(labels))
         if not labels:
+            self._image.hide()
+            self.dots.clear()
             return
         if self._lay_out(labels):
             known, self._weights = self._points[self._placed], None

@@ -4,7 +4,7 @@ import re
 import time
 
 import numpy as np
-from PyQt5.QtCore import Qt, pyqtSignal
+from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QComboBox, QShortcut
 from scipy.signal import welch
@@ -38,17 +38,16 @@ class Glance(Page):
         super().__init__()
         self.traces = Traces()
         self.setLayout(style.column(self.traces))
+        self.setFixedHeight(self.fontMetrics().lineSpacing() * 8)
 
     def draw(self, snapshot: Snapshot) -> None:
         if (signal := snapshot.signal) is not None:
-            eyes = signal.layout.columns(signal.layout.of_type("eog")[:1])
-            columns = list(dict.fromkeys(midline(signal.layout, 4 - len(eyes)) + eyes))
-            self.traces.draw(signal, columns, 100, snapshot.bad_channels)
+            self.traces.draw(signal, midline(signal.layout, 3), 50, snapshot.bad_channels)
 
 
 class Spectrum(style.Plot):
     def __init__(self) -> None:
-        super().__init__("Frequency (Hz)", "Power (dB re 1 µV²/Hz)")
+        super().__init__("Frequency (Hz)", "dB re 1 µV²/Hz")
         self._range = style.Band(self, style.BLUE)
         self.median = self.curve(style.BLUE)
 
@@ -64,8 +63,8 @@ class Spectrum(style.Plot):
         )
         self.median.setData(hz[kept], middle)
         self._range.set(hz[kept], low, high)
-        top = max(40, 10 * np.ceil(high.max() / 10))
-        self.box.setRange(xRange=(0, hz[kept][-1]), yRange=(-30, top), padding=0)
+        span = 10 * np.floor(low.min() / 10), 10 * np.ceil(high.max() / 10 + 0.01)
+        self.box.setRange(xRange=(0, hz[kept][-1]), yRange=(min(-20, span[0]), max(20, span[1])), padding=0)
 
 
 class SignalsPage(Page):
@@ -79,7 +78,7 @@ class SignalsPage(Page):
         self.scale = QComboBox()
         for microvolts in _SCALES_UV:
             self.scale.addItem(f"{microvolts} µV", microvolts)
-        self.scale.setCurrentIndex(_SCALES_UV.index(100))
+        self.scale.setCurrentIndex(_SCALES_UV.index(50))
         self.scale.setToolTip("The distance between two rows (Ctrl+Up, Ctrl+Down)")
         self.scale.currentIndexChanged.connect(self._redraw)
         for keys, step in ("Ctrl+Up", -1), ("Ctrl+Down", 1):
@@ -89,19 +88,20 @@ class SignalsPage(Page):
         self.channels.setMinimumWidth(190)
         self.channels.setToolTip("Choose a group, or type names such as Fz, Cz, Pz and press Enter")
         self.channels.currentIndexChanged.connect(self._choose)
-        self.hint = style.label("", "quiet")
+        self.hint = style.yielding("", "quiet")
         self.columns: list[int] = []
         self._snapshot: Snapshot | None = None
         self._layout: Layout | None = None
         self._spectrum_at = -_SPECTRUM_EVERY_S
 
         choices = style.row(
-            style.label("Channels"), self.channels, style.label("Scale"), self.scale, None, self.hint
+            style.label("Channels"), self.channels, style.label("Scale"), self.scale, (self.hint, 1)
         )
-        about = style.label("median and range of those shown", "quiet")
-        about.setAlignment(Qt.AlignmentFlag.AlignRight)
+        about = style.yielding("median and range of the channels shown", "quiet")
         side = style.column(
-            (self.electrodes, 7), style.row(style.label("Spectrum", "heading"), about), (self.spectrum, 3)
+            (self.electrodes, 66),
+            style.row(style.label("Spectrum", "heading"), (about, 1)),
+            (self.spectrum, 34),
         )
         layout = style.row((style.column(choices, (self.traces, 1)), 7), (side, 3))
         layout.setContentsMargins(6, 6, 6, 6)

@@ -3,10 +3,11 @@
 import shutil
 
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QProgressBar, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QProgressBar, QWidget
 
 from bci.core.files import home
 from bci.dashboard import style
+from bci.session.retrieval_view import RetrievalView
 from bci.session.snapshot import Snapshot
 
 _NOTHING = "–"
@@ -22,8 +23,7 @@ class Reading(QWidget):
 
     def __init__(self, name: str) -> None:
         super().__init__()
-        self.value = style.label(_NOTHING)
-        self.value.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+        self.value = style.yielding(_NOTHING)
         self.text, self.worrying = _NOTHING, False
         layout = style.column(style.label(name, "quiet"), self.value)
         layout.setSpacing(0)
@@ -55,7 +55,7 @@ class StatusStrip(QWidget):
             (self.rate, 9),
             (self.gaps, 5),
             (self.delay, 7),
-            (self.audio, 11),
+            (self.audio, 12),
             (self.recording, 37),
             (self.written, 8),
             (self.disk, 8),
@@ -65,8 +65,11 @@ class StatusStrip(QWidget):
 
     def refresh(self, snapshot: Snapshot | None, activity: tuple[str, int, int] | None) -> None:
         progress = snapshot.progress if snapshot else None
+        view = snapshot.view if snapshot and snapshot.job == "retrieval" else None
         if activity is not None:
             self._show_progress(*activity)
+        elif isinstance(view, RetrievalView) and view.finished:
+            self._show_progress("Sounds", view.presented, view.presented)
         elif snapshot is not None and progress is not None:
             self._show_progress(
                 "Seconds" if snapshot.job == "replay" else "Sounds", progress.done, progress.total

@@ -5,9 +5,19 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyqtgraph as pg
-from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QPainter
-from PyQt5.QtWidgets import QBoxLayout, QHBoxLayout, QLabel, QLayout, QPushButton, QVBoxLayout, QWidget
+from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
+from PyQt5.QtGui import QColor, QKeySequence, QPainter
+from PyQt5.QtWidgets import (
+    QBoxLayout,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QShortcut,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
 
 # Okabe and Ito's colours, which colour-blind people can tell apart. No meaning rests on colour alone.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -38,15 +48,26 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
     return made
 
 
+def yielding(text: str = "", role: str = "") -> QLabel:
+    """A label that takes what room is left, and never widens the window. Give it a stretch."""
+    made = label(text, role)
+    made.setSizePolicy(QSizePolicy.Ignored, QSizePolicy.Preferred)
+    return made
+
+
 def tip(text: str) -> str:
     """A tooltip that shows `text` as it is."""
     return f"<qt>{html.escape(text)}</qt>"
 
 
-def button(text: str, action: Callable[[], object], keys: str = "", about: str = "") -> QPushButton:
+def button(
+    text: str, action: Callable[[], None] | None = None, keys: str = "", about: str = ""
+) -> QPushButton:
     made = QPushButton(text)
-    made.clicked.connect(lambda: action())
-    made.setShortcut(keys)
+    if action is not None:
+        made.clicked.connect(lambda: action())
+    if keys:
+        QShortcut(QKeySequence(keys), made).activated.connect(made.click)
     made.setToolTip(f"{about or text} ({keys})" if keys else about)
     return made
 
@@ -91,7 +112,11 @@ class Plot(pg.PlotWidget):
             self.plotItem.showAxis(side, bool(name))
             if name:
                 self.plotItem.getAxis(side).enableAutoSIPrefix(False)
+                self.plotItem.getAxis(side).setStyle(maxTickLevel=1, tickLength=4)
                 self.plotItem.setLabel(side, name)
+
+    def sizeHint(self) -> QSize:
+        return self.minimumSize()  # so that stretch factors alone share the room out
 
     def add(self, item: Any) -> Any:
         self.plotItem.addItem(item, ignoreBounds=True)
@@ -109,7 +134,8 @@ def colour_bar(plot: Plot, colours: pg.ColorMap, name: str) -> Any:
     bar = pg.ColorBarItem(colorMap=colours, interactive=False, width=10, colorMapMenu=False)
     bar.axis.setLabel(name)
     bar.axis.enableAutoSIPrefix(False)
-    bar.axis.setWidth(48)
+    bar.axis.setStyle(maxTickLevel=0, tickLength=3)
+    bar.axis.setWidth(52)
     bar.layout.setContentsMargins(2, 12, 0, 12)
     plot.plotItem.layout.addItem(bar, 2, 3)
     return bar

@@ -29,7 +29,7 @@ def _look_of(event: Event) -> tuple[str, str]:
         return "", style.FAINT
     if event.marker is not None and event.marker.kind == "response":
         return "key", style.GREEN
-    name = event.item.rpartition("/")[2].rsplit(".", 1)[0] if event.item else event.label
+    name = event.item.rpartition("/")[2].rsplit(".", 1)[0] if event.item else event.label.replace("_", " ")
     return name[:14], style.FAINT if event.item else style.SKY
 
 
@@ -123,6 +123,7 @@ class Traces(style.Plot):
         self.box.setXRange(-WINDOW_S, 0, padding=0)
         self.box.sigResized.connect(self._arrange)
         self.plotItem.getAxis("left").setTicks([[]])
+        self.scene().sigMouseMoved.connect(lambda point: self.setToolTip(style.tip(self._label_at(point))))
         self.scene().sigMouseClicked.connect(self._click)
 
     @property
@@ -156,13 +157,16 @@ class Traces(style.Plot):
             return
         row_height = max(1.0, self.box.height() - _HEADROOM) / (count + 0.4)
         self.box.setYRange(-0.7 - _HEADROOM / row_height, count - 0.3, padding=0)
-        every = max(math.ceil(12 / row_height), math.ceil(count / _MOST_NAMES))
+        every = max(math.ceil(11 / row_height), math.ceil(count / _MOST_NAMES))
         names = [f"{label[:12]} (bad)" if label in self._bad else label[:12] for label in self._labels]
         axis = self.plotItem.getAxis("left")
         axis.setTicks([list(enumerate(names))[::every]])
         axis.setWidth(32 + max(map(self.fontMetrics().horizontalAdvance, names)))
 
+    def _label_at(self, point: QPointF) -> str:
+        row = round(self.box.mapSceneToView(point).y())
+        return self._labels[row] if 0 <= row < len(self._labels) else ""
+
     def _click(self, event: Any) -> None:
-        row = round(self.box.mapSceneToView(event.scenePos()).y())
-        if event.button() == Qt.MouseButton.LeftButton and 0 <= row < len(self._labels):
-            self.clicked.emit(self._labels[row])
+        if event.button() == Qt.MouseButton.LeftButton and (label := self._label_at(event.scenePos())):
+            self.clicked.emit(label)

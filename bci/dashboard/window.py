@@ -7,7 +7,7 @@ from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
-from PyQt5.QtCore import Qt, QTimer, pyqtSignal
+from PyQt5.QtCore import QSize, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QCloseEvent, QImage, QKeySequence
 from PyQt5.QtWidgets import QApplication, QMessageBox, QPlainTextEdit, QShortcut, QTabWidget, QWidget
 
@@ -16,28 +16,35 @@ from bci.core.files import atomic_write
 from bci.dashboard import style
 from bci.dashboard.calibration import CalibrationPage
 from bci.dashboard.controls import Controls, Transport
+from bci.dashboard.errands import Errands
 from bci.dashboard.page import Page
 from bci.dashboard.player import Player
 from bci.dashboard.retrieval import RetrievalPage
 from bci.dashboard.runner import Runner
+from bci.dashboard.scalp import caps
 from bci.dashboard.signals import Glance, SignalsPage
 from bci.dashboard.status import StatusStrip
+from bci.session.engine import Session
+from bci.session.fast_rig import FastRig
 from bci.session.snapshot import CalibrationView, Snapshot
 
 #: What is left of a 1366×768 screen beside a title bar and a task bar.
 SIZE = (1350, 690)
+_FRAME = QSize(8, 36)
+_GLANCE_NEEDS_PX = 660
 _TICK_MS = 4
 _REFRESH_S = 0.25
 #: Painting holds Python's lock, so neither a frame nor a refresh begins this near to an epoch's end...
-_FRAME_NEEDS_S, _REFRESH_NEEDS_S = 0.02, 0.12
+_FRAME_NEEDS_S, _REFRESH_NEEDS_S = 0.015, 0.12
 #: ...unless epochs follow each other so closely that it has waited this long.
-_FRAME_WAITS_S, _REFRESH_WAITS_S = 0.15, 1.0
+_FRAME_WAITS_S, _REFRESH_WAITS_S = 0.15, 0.75
 _TITLES = {"monitor": "Signal check", "experiment": "Experiment"}
 
 
 class Dashboard(QWidget):
     #: With the `Runner` whose job has ended.
     ended = pyqtSignal(object)
+    session_began = pyqtSignal()
     closed = pyqtSignal()
 
     def __init__(self) -> None:
@@ -46,12 +53,14 @@ class Dashboard(QWidget):
         self.snapshot: Snapshot | None = None
         #: What the operator was last asked.
         self.question: QMessageBox | None = None
-        self.player = Player(self.say)
+        self.player, self.errands = Player(self.say), Errands(self.complain)
         self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self._session: Session | None = None
         self._problem = ""
-        self._busy = self._closing = False
+        self._busy = self.closing = False
         self._drawn_at = self._refreshed_at = -math.inf
         self._view_kind: type | None = None
+        caps()  # importing MNE in mid-session would hold the scores up
         self._build()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
@@ -67,7 +76,7 @@ class Dashboard(QWidget):
         self.alarm = style.label("", "alarm", wrap=True)
         self.alarm.hide()
         self.signals, self.calibration, self.glance = SignalsPage(), CalibrationPage(), Glance()
-        self.retrieval = RetrievalPage(self.player, self.say)
+        self.retrieval = RetrievalPage(self.player, self.errands, self.say)
         self.signals.channel_clicked.connect(self.toggle_bad)
         self.tabs = QTabWidget()
         for page, title in (
@@ -82,15 +91,19 @@ class Dashboard(QWidget):
             shortcut.activated.connect(lambda index=index: self.tabs.setCurrentIndex(index))
         self.log = QPlainTextEdit()
         self.log.setReadOnly(True)
+        self.log.document().setDocumentMargin(2)  # type: ignore[union-attr]
         self.log.setMaximumBlockCount(2000)
-        self.log.setFixedHeight(self.fontMetrics().lineSpacing() * 3 + 12)
+        self.log.setFixedHeight(self.fontMetrics().lineSpacing() * 3 + 8)
         self.top_row = style.row((self.controls, 1))
         layout = style.column(
-            self.top_row, self.transport, self.alarm, (self.tabs, 3), (self.glance, 1), self.log, self.status
+            self.top_row, self.transport, self.alarm, (self.tabs, 1), self.glance, self.log, self.status
         )
         layout.setContentsMargins(8, 6, 8, 6)
         self.setLayout(layout)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.resize(*SIZE)
+        if QApplication.platformName() != "offscreen" and (screen := self.screen()) is not None:
+            self.resize(self.size().boundedTo(screen.availableSize() - _FRAME))
         self.setFocus()
 
     @property
@@ -121,6 +134,8 @@ class Dashboard(QWidget):
             self.say(
                 f"{label} is marked bad. Click it again to undo." if bad else f"{label} is in use again."
             )
+        else:
+            self.say("A channel can be marked only while its signal is coming in.")
 
     def redraw(self) -> None:
         """Bring all that is in view up to date now."""
@@ -148,20 +163,25 @@ class Dashboard(QWidget):
             finally:
                 self._end(runner)
             return
-        latest = runner.session.snapshot if runner and runner.session else None
-        free_s = latest.next_score_at - now if latest and latest.state != "finished" else math.inf
-        refresh_waited_s = now - self._refreshed_at - _REFRESH_S
+        session = runner.running if runner else None
+        if session is not None and session is not self._session:
+            self._session = session
+            self.session_began.emit()
+        free_s = session.snapshot.next_score_at - now if session else math.inf
+        if session is not None and isinstance(session.rig, FastRig):
+            free_s = 0  # it needs all the time there is
         if free_s < _FRAME_NEEDS_S and now - self._drawn_at < _FRAME_WAITS_S:
             return
-        if latest is not None and latest is not self.snapshot:
+        if session is not None and session.snapshot is not self.snapshot:
             self._take_snapshot()
             self._draw()
-        if refresh_waited_s > (_REFRESH_WAITS_S if free_s < _REFRESH_NEEDS_S else 0):
+        if now - self._refreshed_at > (_REFRESH_WAITS_S if free_s < _REFRESH_NEEDS_S else _REFRESH_S):
+            self._take_snapshot()
             self._refresh()
 
     def _end(self, runner: Runner) -> None:
         self.ended.emit(runner)
-        if self._closing:
+        if self.closing:
             self.close()
 
     def _take_snapshot(self) -> None:
@@ -171,7 +191,8 @@ class Dashboard(QWidget):
     def _pages_in_view(self) -> list[Page]:
         page = self.tabs.currentWidget()
         assert isinstance(page, Page)
-        return [page, self.glance] if page in (self.calibration, self.retrieval) else [page]
+        has_room = self.height() >= _GLANCE_NEEDS_PX
+        return [page, self.glance] if has_room and page in (self.calibration, self.retrieval) else [page]
 
     def _draw(self) -> None:
         self._drawn_at = time.monotonic()
@@ -183,7 +204,7 @@ class Dashboard(QWidget):
         self._refreshed_at = time.monotonic()
         runner, snapshot = self.runner, self.snapshot
         session = runner.running if runner else None
-        for lines in filter(None, (runner and runner.lines, self._lines)):
+        for lines in (self._lines, runner.lines) if runner else (self._lines,):
             while not lines.empty():
                 self.log.appendPlainText(f"{datetime.now():%H:%M:%S}  {lines.get()}")
         current = snapshot if runner and runner.session else None
@@ -224,28 +245,38 @@ class Dashboard(QWidget):
         state = snapshot.state if self._busy else "finished"
         if self._busy and snapshot.state == "finished":
             return "Working..."
+        if (
+            state == "running"
+            and snapshot.job == "replay"
+            and snapshot.progress
+            and not snapshot.progress.remaining_s
+        ):
+            return f"{title}: at the end"
         recording = "● " if snapshot.recording and self._busy else ""
         return f"{recording}{title}{' (simulated)' if snapshot.simulated else ''}: {state}"
 
-    def _ask(self, text: str, agree: str, then: Callable[[], None]) -> None:
+    def ask(self, text: str, agree: str, decline: str, then: Callable[[], None]) -> None:
         """The session goes on, and so does the drawing, while the question is open."""
         if self.question is not None:
             self.question.close()
             self.question.deleteLater()
         self.question = box = QMessageBox(QMessageBox.Question, "rsap-bci", text, QMessageBox.NoButton, self)
         box.addButton(agree, QMessageBox.AcceptRole).clicked.connect(then)  # type: ignore[union-attr]
-        box.setDefaultButton(box.addButton("Go on recording", QMessageBox.RejectRole))
+        box.setDefaultButton(box.addButton(decline, QMessageBox.RejectRole))
         box.open()
 
     def _ask_to_stop(self) -> None:
-        if (runner := self.runner) is not None and runner.recording:
-            self._ask("Stop this session? What has been recorded is kept.", "Stop", runner.stop)
+        between_queries = self.snapshot is not None and getattr(self.snapshot.view, "finished", False)
+        if (runner := self.runner) is not None and runner.recording and not between_queries:
+            self.ask(
+                "Stop this session? What has been recorded is kept.", "Stop", "Go on recording", runner.stop
+            )
         elif runner is not None:
             runner.stop()
 
     def stop_and_close(self) -> None:
         """Close once the job has ended in order."""
-        self._closing = True
+        self.closing = True
         if self._busy and self.runner is not None:
             self.runner.stop()
         else:
@@ -258,8 +289,8 @@ class Dashboard(QWidget):
             self.closed.emit()
             return
         event.ignore()
-        if self.runner.recording and not self._closing:
+        if self.runner.recording and not self.closing:
             text = "A recording is under way. Stop it, and close? What has been recorded is kept."
-            self._ask(text, "Stop and close", self.stop_and_close)
+            self.ask(text, "Stop and close", "Go on recording", self.stop_and_close)
         else:
             self.stop_and_close()

@@ -66,7 +66,8 @@ class RunningAverages:
         data = epoch.data[self._rows].astype(float)
         if not self._referenced:
             data -= np.median(data, axis=0)
-        data -= data[:, self._times <= max(0, self._times[0])].mean(axis=1, keepdims=True)
+        if self._times[0] < 0:
+            data -= data[:, self._times <= 0].mean(axis=1, keepdims=True)
         clean = np.ptp(data, axis=1) < ARTEFACT_UV
         self._sums[kind, clean] += data[clean]
         self._squares[kind, clean] += data[clean] ** 2

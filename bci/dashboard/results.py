@@ -1,0 +1,49 @@
+"""Finds and saves the sounds of a ranking. This may be slow, so it is never done on the window's thread."""
+
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import soundfile
+
+from bci.core.errors import BciError
+from bci.core.files import atomic_write
+from bci.session.engine import Session
+from bci.session.playlist import save_ranking
+from bci.session.replay import ReplayJob
+from bci.session.retrieval_job import RetrievalJob
+from bci.session.retrieval_view import RetrievalView
+from bci.sounds.library import Library, open_library
+
+_RATE = 48_000
+
+
+def library_of(session: Session) -> Library:
+    """The session's library, or the one that its recording names."""
+    job = session.job
+    if isinstance(job, RetrievalJob):
+        return job.library
+    for settings in job.recording.logged("session") if isinstance(job, ReplayJob) else ():
+        if isinstance(source := settings.get("library"), str):
+            return open_library(source)
+    raise BciError("This recording does not say where its sounds are. Only its ranking can be exported.")
+
+
+def export_sound(session: Session, item: str, path: Path, overwrite: bool) -> None:
+    """A copy of the whole file, or a WAV file of a sound that is synthesised."""
+    library = library_of(session)
+    original = library.path(item)
+    if path.suffix.lower() != (suffix := original.suffix.lower() if original else ".wav"):
+        raise BciError(f"This sound is a {suffix} file. Give its copy that ending.")
+    with atomic_write(path, overwrite=overwrite) as partial:
+        if original is not None:
+            shutil.copyfile(original, partial)
+        else:
+            soundfile.write(partial, library.clip(item, _RATE), _RATE)
+
+
+def export_ranking(session: Session, view: RetrievalView, path: Path, overwrite: bool) -> None:
+    library = None
+    with suppress(BciError):  # a table needs no sounds
+        library = library_of(session)
+    save_ranking(view.whole_ranking or view.ranking, path, library, overwrite=overwrite)
