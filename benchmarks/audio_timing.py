@@ -2,8 +2,8 @@
 
 python -m benchmarks.audio_timing [--sounds 100]
 
-Each output plays a simulated retrieval under Xvfb, and its markers are read back from the recording. The peer is
-PsychoPy's plain `play()`, marked at the call, with nothing else running. Needs jackd and Xvfb.
+Each output plays a simulated retrieval under Xvfb, and its markers are read back from the recording. The peer
+is PsychoPy's plain `play()`, marked at the call, with nothing else running. Needs jackd and Xvfb.
 """
 
 import argparse
@@ -79,7 +79,7 @@ def retrieval(output: str, sounds: int) -> list[Onset]:
         "--json",
     ]
     session = subprocess.run(command, capture_output=True, text=True)
-    if session.returncode:
+    if session.returncode or "no display" in session.stderr:
         sys.exit(session.stderr)
     streams, _ = pyxdf.load_xdf(
         json.loads(session.stdout)["recording"], synchronize_clocks=False, dejitter_timestamps=False
@@ -101,8 +101,9 @@ def measure(name: str, play: Callable[[], list[Onset]], peer_sd_ms: float | None
     sd_ms, faults = trusted.std(ddof=1), Counter(fault for *_, fault in onsets if fault)
     ratio = f" ({sd_ms / peer_sd_ms:.3f} x plain)" if peer_sd_ms else ""
     print(
-        f"{name}: SD {sd_ms:.3f} ms{ratio}, mean {trusted.mean():.2f} ms, worst {np.abs(trusted - trusted.mean()).max():.2f} ms "
-        f"from it, {len(trusted)} sounds. Marked as faults: {dict(faults)}; SD with them {delays_ms.std(ddof=1):.3f} ms",
+        f"{name}: SD {sd_ms:.3f} ms{ratio}, mean {trusted.mean():.2f} ms, "
+        f"worst {np.abs(trusted - trusted.mean()).max():.2f} ms from it, {len(trusted)} sounds. "
+        f"Marked as faults: {dict(faults)}; SD with them {delays_ms.std(ddof=1):.3f} ms",
         flush=True,
     )
     return sd_ms

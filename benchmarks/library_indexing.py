@@ -53,7 +53,8 @@ def judge_crops(folder: Path) -> None:
         losses_db.append(10 * np.log10(energy.max() / energy[[round(sound.crop_start_s * rate), 0]]))
     for name, losses in zip(("crop", "first 500 ms"), np.transpose(losses_db), strict=True):
         print(
-            f"  {name}: median {np.median(losses):.1f} dB below the loudest, {sum(losses > 10)} over 10 dB, worst {losses.max():.1f}"
+            f"  {name}: median {np.median(losses):.1f} dB below the loudest, "
+            f"{sum(losses > 10)} over 10 dB, worst {losses.max():.1f}"
         )
 
 

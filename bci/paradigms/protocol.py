@@ -77,7 +77,7 @@ def _paradigm(values: Mapping[str, Any]) -> str:
         raise BciError(
             f'A protocol needs a line such as paradigm = "rsap", with one of: {", ".join(PARADIGMS)}.'
         )
-    if (paradigm := str(values["paradigm"])) not in _TASKS:
+    if (paradigm := str(values["paradigm"]).strip().lower()) not in _TASKS:
         raise unknown("paradigm", paradigm, PARADIGMS)
     return paradigm
 
@@ -103,14 +103,15 @@ def parse_protocol(values: Mapping[str, Any], origin: object = "The protocol") -
         merged[key] = {**merged[key], **value} if isinstance(merged.get(key), dict) else value
     if misplaced := [key for key in values if key in merged["task"] and key not in Protocol.model_fields]:
         raise BciError(f"{origin}: {misplaced[0]} belongs under the line [task]. Move it there.")
+    merged["paradigm"] = paradigm
     merged["task"] = validated(_TASKS[paradigm], merged["task"], origin, "task")
     return validated(Protocol, merged, origin)
 
 
 def protocol_path(name_or_path: str | Path) -> Path:
     path = Path(name_or_path).expanduser()
-    if str(name_or_path) in PARADIGMS:
-        return _shipped_path(str(name_or_path))
+    if (name := str(name_or_path).lower()) in PARADIGMS:
+        return _shipped_path(name)
     if not path.suffix and len(path.parts) <= 1 and not path.is_file():
         raise BciError(f"{unknown('protocol', str(name_or_path), PARADIGMS)} Or give a TOML file.")
     return path

@@ -102,11 +102,9 @@ def _unify_spellings(labels: dict[str, Label]) -> None:
     """`Dog` and `dog` are one category. Single letters stay apart: in SAMPA, S is not s."""
     first: dict[str, str] = {}
     for item, label in labels.items():
-        if label.onset_s is not None and (consonant := (label.category or "").strip("/")):
-            spelling = _CONSONANT_SPELLINGS.get(
-                consonant, consonant if len(consonant) == 1 else consonant.lower()
-            )
-            labels[item] = replace(label, category=spelling)
+        consonant = (label.category or "").strip("/")
+        if label.onset_s is not None and len(consonant) == 1:
+            labels[item] = replace(label, category=_CONSONANT_SPELLINGS.get(consonant, consonant))
         elif label.category and len(label.category) > 1:
             spelling = first.setdefault(label.category.casefold(), label.category)
             if spelling != label.category:

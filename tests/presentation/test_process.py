@@ -169,10 +169,11 @@ def test_present_serves_one_engine_after_another():
 
 
 @pytest.mark.parametrize("output", ["ptb", "sounddevice"])
-def test_markers_carry_the_acoustic_onset_and_a_lost_card_is_noticed(output, virtual_sound_card):  # noqa: F811
+def test_onsets_triggers_and_faults_on_a_sound_card(output, virtual_sound_card):  # noqa: F811
     Timing(device="system", output=output, latency_ms=15, jitter_sd_ms=0, clicks=9).save()
     items = [f"{name}/{name}-01" for name in ("dog", "bird", "frog", "fish")] * 4
-    with presenting(window=False, output=output) as engine:
+    trigger_box, port = os.openpty()
+    with presenting(window=False, output=output, triggers={"serial_port": os.ttyname(port)}) as engine:
         command = [sys.executable, "-m", "benchmarks.loopback_ear"]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as ear:
             assert ear.stdout.readline() == "listening\n"
@@ -187,5 +188,32 @@ def test_markers_carry_the_acoustic_onset_and_a_lost_card_is_noticed(output, vir
             text=shipped("rsap")[1].fingerprint,
             attributes={"output": output, "window": 0, "device": "system", "rate": 48000, "latency_ms": 15},
         )
+        assert os.read(trigger_box, 100).startswith(b"\1\0" * len(items))
+
+        engine.send(PlayRound(query="q", items=items[:6], spacing_s=0.25))
+        engine.wait_for("stimulus", len(items) + 1)
+        (frozen := psutil.Process(engine.process.pid)).suspend()
+        time.sleep(0.4)
+        frozen.resume()
+        assert any(marker.fault for marker, _ in engine.wait_for("stimulus", len(items) + 6)[-5:])
+
         virtual_sound_card.terminate()
         assert "has stopped" in wait_until(engine.process.failure)
+    os.close(trigger_box)
+    os.close(port)
+
+
+@pytest.mark.usefixtures("virtual_sound_card")
+def test_sounddevice_takes_over_where_ptb_cannot():
+    script = """
+import dataclasses, time
+from bci.presentation.devices import find_device
+from bci.presentation.outputs import open_output
+unknown_to_ptb = dataclasses.replace(find_device("system"), system="another")
+print(open_output(unknown_to_ptb, "auto", 1, time.monotonic).name)
+open_output(unknown_to_ptb, "ptb", 1, time.monotonic)
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=90)
+    assert result.stdout.split()[-1] == "sounddevice"
+    assert "through sounddevice instead" in result.stderr
+    assert "Try --output sounddevice" in result.stderr
