@@ -7,7 +7,7 @@ from contextlib import nullcontext
 
 import typer
 
-from bci.cli import experiments, lab, output, recordings, retrieval, retrieve, rig, stimuli, watch
+from bci.cli import analyze, experiments, lab, output, recordings, retrieval, retrieve, rig, stimuli, watch
 from bci.core.errors import BciError, BciWarning
 
 app = typer.Typer(
@@ -43,6 +43,7 @@ for _command in (
     lab.simulate,
 ):
     app.command()(_command)
+app.add_typer(analyze.app, name="analyze")
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -14,12 +14,12 @@ import numpy as np
 from bci.core.errors import BciError, unknown, warn
 from bci.core.files import atomic_write
 from bci.core.tables import write_table
+from bci.recording.labelled import own_events
 from bci.recording.mne_reader import UNREFERENCED
 from bci.recording.model import Event, Recording
 from bci.recording.overrides import Overrides
 from bci.recording.readers import open_recording
 from bci.recording.to_mne import event_rows, to_raw
-from bci.session.labelled import own_events
 
 _FIF_LIMIT_BYTES = 2 * 2**30 - 2**27
 _MARKER_COLUMNS = ("item", "query", "category", "block", "trial", "key", "answer", "fault")

@@ -10,13 +10,13 @@ from bci.core.errors import BciError
 from bci.decoding.calibration import Calibration
 from bci.paradigms.steps import ASIDES
 from bci.recording.events import Labels, describe_labels, read_events, table_beside
+from bci.recording.labelled import own_events
 from bci.recording.model import Batch, Event, Recording
 from bci.recording.overrides import Overrides
 from bci.recording.readers import clock_mismatch, read_recording
 from bci.retrieval.ranking import Ranked
 from bci.session.engine import Session
 from bci.session.job import Job
-from bci.session.labelled import own_events
 from bci.session.labelled_watch import LabelledWatch
 from bci.session.observer import Observer
 from bci.session.replay_rig import LslReplayRig, LslSender, ReplayRig

@@ -1,53 +1,27 @@
 """The virtual listener's responses: N1 and P2 to every sound, and N1, N2 and P3 to one it has in mind."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from bci.core.types import Array
 from bci.simulation.behaviour import Reaction
-from bci.simulation.head import CapSize, Dipole, lead_field
+from bci.simulation.components import Component, Effect, mirrored
+from bci.simulation.head import CapSize, Dipole
+from bci.simulation.percepts import percept_effect
 
 RESPONSE_S = 1.0
 _LATENCY_JITTER_S = 0.04
 _SIZE_JITTER = 0.25
 #: A target this long after the last gets 63% of the full N2 and P3.
 _RECOVERY_S = 2.0
+#: What the paradigms other than rsap add to the response to every sound.
+_EFFECTS: tuple[Effect, ...] = (percept_effect,)
 
 
 def recovery(since_target_s: float) -> float:
     """The share of the full N2 and P3 that a target evokes, this long after the last."""
     return 1 - math.exp(-max(0.0, since_target_s) / _RECOVERY_S)
-
-
-@dataclass(frozen=True)
-class Component:
-    """A bump in time, from mirrored or single sources, sized by its mean over a window at some electrodes."""
-
-    sources: tuple[Dipole, ...]
-    electrodes: tuple[str, ...]
-    window_s: tuple[float, float]
-    mean_uv: float
-
-    def course(self, times: Array) -> Array:
-        """A Gaussian whose ±2 SD span the window."""
-        start, end = self.window_s
-        mean_of_unit_peak = math.sqrt(math.pi / 8) * math.erf(math.sqrt(2))
-        return (
-            self.mean_uv / mean_of_unit_peak * np.exp(-8 * ((times - (start + end) / 2) / (end - start)) ** 2)
-        )
-
-    def scalp_map(self, cap: CapSize) -> Array:
-        """Its mean is 1 over `electrodes`."""
-        named = lead_field(64, self.sources)
-        rows = [named.labels.index(label) for label in self.electrodes]
-        return lead_field(cap, self.sources).gains.sum(axis=1) / named.gains[rows].sum(axis=1).mean()
-
-
-def mirrored(x: float, y: float, z: float, orientation: tuple[float, float, float]) -> tuple[Dipole, Dipole]:
-    right, front, up = orientation
-    return Dipole((-x, y, z), (-right, front, up)), Dipole((x, y, z), orientation)
 
 
 _AUDITORY_CORTEX = mirrored(0.048, 0.0, 0.005, (0, 0.35, 1))
@@ -75,17 +49,18 @@ _TO_ONE_SOUND = (
 
 
 class Evoked:
-    """`target_gain` scales all that tells a target from a non-target; at 0 nothing does."""
+    """`target_gain` scales all that tells one condition from another, in any paradigm; at 0 nothing does."""
 
     def __init__(self, cap: CapSize, target_gain: float, rng: np.random.Generator) -> None:
-        self._target_gain, self._rng = target_gain, rng
+        self._cap, self._target_gain, self._rng = cap, target_gain, rng
         components = (*_TO_EVERY_SOUND, *_TO_A_CATEGORY, *_TO_ONE_SOUND)
         self._maps = {component: component.scalp_map(cap) for component in components}
         self._last_target = -math.inf
 
     def respond(self, reaction: Reaction, onset: float, after: Array) -> Array:
         """The response (times, electrodes) in µV, at the times `after` the onset."""
-        parts = [(component, 1.0, 0.0) for component in _TO_EVERY_SOUND]
+        heard = float(reaction.modality == "sound")
+        parts = [(component, heard, 0.0) for component in _TO_EVERY_SOUND]
         if reaction.attended:
             recovered = recovery(onset - self._last_target)
             self._last_target = onset
@@ -94,4 +69,8 @@ class Evoked:
             n1, n2, p3 = _TO_ONE_SOUND if reaction.specific else _TO_A_CATEGORY
             parts += [(n1, size, 0.0), (n2, size * recovered, delay / 2), (p3, size * recovered, delay)]
         courses = np.array([size * component.course(after - delay) for component, size, delay in parts])
-        return courses.T @ np.array([self._maps[component] for component, _, _ in parts])
+        response = courses.T @ np.array([self._maps[component] for component, _, _ in parts])
+        for effect in _EFFECTS:
+            if (added := effect(reaction, after, self._cap, self._rng)) is not None:
+                response += self._target_gain * added
+        return response

@@ -1,0 +1,153 @@
+"""What every `bci analyze` kind shares: its options, and the reading and reporting around its work."""
+
+import tomllib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bci.cli import output
+from bci.cli.options import SignalFlags, option
+from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
+from bci.core.errors import BciError, BciWarning
+
+if TYPE_CHECKING:
+    from bci.analysis.report import Report
+    from bci.analysis.study import Study
+    from bci.core.types import Progress
+
+Recordings = Annotated[
+    list[Path], typer.Argument(metavar="RECORDING...", help="One person's recordings, or a group's.")
+]
+ReportFolder = Annotated[Path, option("--out", "The folder for report.html and its tables.", "DIR")]
+GroupFlag = Annotated[
+    bool | None,
+    option("--group/--one-person", "Whose the files are. By default, participant codes tell."),
+]
+WhereOption = Annotated[
+    list[str] | None, option("--where", "Keep only such trials, as in condition=specific.", "COLUMN=VALUE")
+]
+
+
+@dataclass
+class StudyFlags:
+    target: Annotated[list[str] | None, option("--target", "The first condition's label.", "LABEL")] = None
+    nontarget: Annotated[list[str] | None, option("--nontarget", "The second one's.", "LABEL")] = None
+    by: Annotated[str, option("--by", "The trial table's column that holds those labels.", "COLUMN")] = (
+        "label"
+    )
+    where: WhereOption = None
+    events: Annotated[Path | None, option("--events", "A BIDS events table for the recording.", "TSV")] = None
+    group: GroupFlag = None
+    protocol: Annotated[
+        str | None, option("--protocol", "Clean as this protocol does, not as the recorded one.", "PROTOCOL")
+    ] = None
+    changes: Annotated[
+        list[str] | None, option("--set", "Change a key of [analysis], as in reject_uv=120.", "KEY=VALUE")
+    ] = None
+    montage: Annotated[
+        str | None, option("--montage", "Electrode positions: one of MNE's montages, or a file.", "NAME")
+    ] = None
+
+
+@dataclass
+class RunFlags:
+    jobs: Annotated[int, option("--jobs", "Processes for the long loops.", "N", min=1, max=256)] = 1
+    seed: SeedOption = 0
+    overwrite: OverwriteFlag = False
+    as_json: JsonFlag = False
+
+
+@dataclass
+class Analysis:
+    study: "Study"
+    report: "Report"
+    progress: "Progress"
+    #: The kind's own keys of the JSON object.
+    payload: dict[str, object] = field(default_factory=dict)
+
+
+def pairs(texts: list[str] | None, flag: str, example: str) -> dict[str, str]:
+    """Options of the form NAME=VALUE. The values of a name that is repeated are joined with commas."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise BciError(f"{flag} takes a name and a value, such as {flag} {example}, not '{text}'.")
+        found[name] = f"{found[name]},{value}" if name in found else value
+    return found
+
+
+def _setting(text: str) -> object:
+    """A TOML value, whose quotes and brackets a shell may have eaten."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if "," not in text and not text.startswith("["):
+            return text
+        return [_setting(part.strip()) for part in text.strip("[]").split(",")]
+
+
+@contextmanager
+def analysis(
+    title: str, recordings: list[Path], out: Path, flags: StudyFlags, signal: SignalFlags, run: RunFlags
+) -> Iterator[Analysis]:
+    """Opens the study and an empty report. Afterwards, saves the report and ends the command."""
+    from bci.analysis.parallel import workers
+    from bci.analysis.report import SIMULATED, Report, check_folder
+    from bci.analysis.study import load_study
+    from bci.analysis.study_report import describe_study
+
+    where = pairs(flags.where, "--where", "condition=specific")
+    changes = pairs(flags.changes, "--set", "reject_uv=120")
+    with _warnings_kept() as warned, output.progress_bars() as progress, workers(run.jobs):
+        study = load_study(
+            recordings,
+            protocol=flags.protocol,
+            settings={key: _setting(text) for key, text in changes.items()},
+            target=flags.target,
+            nontarget=flags.nontarget,
+            by=flags.by,
+            where={column: text.split(",") for column, text in where.items()},
+            events=flags.events,
+            group=flags.group,
+            montage=flags.montage,
+            overrides=signal.overrides(),
+            seed=run.seed,
+            progress=progress,
+        )
+        check_folder(out, overwrite=run.overwrite)
+        job = Analysis(study, Report(title, simulated=study.simulated), progress)
+        yield job
+        describe_study(study, job.report)
+    job.report.warnings += warned
+    page, *tables = job.report.save(out, overwrite=run.overwrite)
+
+    def for_people() -> None:
+        for line in [SIMULATED] * study.simulated + job.report.findings:
+            output.say(line)
+        output.say(f"Saved {page}, with {len(tables)} tables beside it.")
+
+    shared = {"participants": list(study.participants), "simulated": study.simulated}
+    shared |= {"findings": job.report.findings, "report": page, "tables": tables}
+    output.finish(run.as_json, job.payload | shared, for_people)
+
+
+@contextmanager
+def _warnings_kept() -> Iterator[list[str]]:
+    """What the user is warned of goes into the report too."""
+    kept: list[str] = []
+    show = warnings.showwarning
+
+    def keep(message: Warning | str, category: type[Warning], *place: object, **more: object) -> None:
+        if issubclass(category, BciWarning):
+            kept.append(str(message))
+        show(message, category, *place, **more)  # type: ignore[arg-type]
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield kept
