@@ -12,8 +12,8 @@ from bci.retrieval.concepts import Concepts
 _APART_S, _APART_SOUNDS = 3.0, 3
 #: A sound is a likely target above this probability, or above twice the prior where that is more.
 _LIKELY = 0.12
-#: A concept holds a sound when it gives it more than this probability.
-_HOLDS = 0.2
+#: This share of the places for likely targets goes to a runner-up, which may be more of what is sought.
+_FOR_RUNNERS_UP = 0.25
 #: The sounds that must pass before one is played again, in a library large enough.
 _BEFORE_REPEAT = 15
 
@@ -21,7 +21,7 @@ _BEFORE_REPEAT = 15
 class Scheduler:
     """Thompson sampling: draw a concept by its probability, and play the sound that tests it best.
 
-    So it explores while many concepts are probable, and confirms once few are. Concepts that hold one of the
+    So it explores while many concepts are probable, and confirms once few are. Concepts near one of the
     last sounds rest, which keeps similar sounds apart and gives the places between targets to the runners-up.
     """
 
@@ -40,12 +40,16 @@ class Scheduler:
         """`log_weights` are the concepts'; `ratios` and `probabilities` are the sounds'."""
         if len(excluded) == self._size:
             return []
+        suspicion = np.maximum(probabilities, self._concepts.locally(log_weights)[: self._size])
         for _ in range(count):
             # The gap varies, since a target that can be foreseen evokes less.
             recent = self._sequence[-(self._between + int(self._rng.integers(2))) :]
+            too_soon = bool(recent) and suspicion[recent].max() > self._likely
+            if not too_soon and self._rng.random() < _FOR_RUNNERS_UP:
+                recent = self._sequence[-self._between - 2 :]
             values = self._values(self._draw_concept(log_weights, recent), ratios)
-            if recent and probabilities[recent].max() > self._likely:
-                values = np.where(probabilities > self._likely, -probabilities, values)
+            if too_soon:
+                values = np.where(suspicion > self._likely, -suspicion, values)
             repeats = self._sequence[-self._before_repeat :]
             values[repeats] = -2 - np.arange(len(repeats))
             values[excluded] = -np.inf
@@ -56,7 +60,7 @@ class Scheduler:
     def _draw_concept(self, log_weights: Array, recent: list[int]) -> int:
         draws = log_weights + self._rng.gumbel(size=len(log_weights))
         if recent:
-            draws[self._concepts.of_sounds(recent).max(axis=0) > _HOLDS] -= 1e6
+            draws[self._concepts.near(recent)] -= 1e6
         return int(draws.argmax())
 
     def _values(self, concept: int, ratios: Array) -> Array:
