@@ -1,7 +1,7 @@
 """How well retrieval finds what a simulated listener seeks: `python -m benchmarks.retrieval [PART...]`.
 
-`search`, `category` and `recorded` run the full pipeline: presenter, EEG, filters, decoder and scheduler. The
-listener's decoder is calibrated once for each AUC and head. `libraries` and `honesty` use Gaussian scores.
+`search`, `category`, `demos` and `recorded` run the full pipeline: presenter, EEG, filters, decoder and
+scheduler, with one calibration for each AUC and head. `libraries` and `honesty` use Gaussian scores.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import numpy as np
 
 from bci.decoding.calibration import Calibration
 from bci.retrieval.recipe import QueryRecipe, packed
+from bci.session.demo import demo
 from bci.session.observer import Observer
 from bci.session.outlook import Outlook
 from bci.session.recorded_listener import RecordedListener, recorded_listener
@@ -121,6 +122,16 @@ def category(heads: int) -> None:
         row(name, len(outcomes), right, len(outcomes) - right - undecided, undecided, rounds, outlook.auc)
 
 
+def demos(heads: int) -> None:
+    header("Demos", "Right category first", "Decided", "Mean sounds", "Most")
+    with tempfile.TemporaryDirectory() as out:
+        results = [demo(fast=True, seed=seed, out=out) for seed in range(20)]
+    first = sum(result.retrieval.ranking[0].category == result.target for result in results)
+    decided = sum(result.retrieval.decision is not None for result in results)
+    counts = [len(result.retrieval.epochs) for result in results]
+    row(len(results), first, decided, round(np.mean(counts)), max(counts))
+
+
 def gaussian_searches(library: Library, recipe: QueryRecipe, runs: int) -> tuple[float, float, float]:
     """The precision at the top, the mean probability stated for those sounds, and chance."""
     results = []
@@ -199,7 +210,7 @@ def honesty(heads: int) -> None:
         reliability(name, stated, right)
 
 
-PARTS = {part.__name__: part for part in (search, category, recorded, libraries, honesty)}
+PARTS = {part.__name__: part for part in (search, category, demos, recorded, libraries, honesty)}
 
 
 def main() -> None:

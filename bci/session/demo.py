@@ -11,11 +11,14 @@ from bci.session.observer import Observer
 from bci.session.retrieve import RetrievalResult, RetrievalSettings, retrieve
 from bci.session.setup import Setup
 from bci.simulation.amplifier import Simulation
+from bci.simulation.listener import Traits
 from bci.sounds.library import open_library
 
-# Twenty rounds of the eight animals: two minutes at most.
+# Two minutes at most.
 _PRESENTATIONS = 160
 _SPACING_S = 0.75
+#: The better of the two figures in Jiang et al.
+_LISTENER_AUC = 0.77
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,16 @@ def demo(
     if not (silent or fast or has_sound()):
         observer.tell("There is no sound card, so the demo runs silently.")
         silent = True
-    observer.tell(f"The virtual listener will keep '{target}' in mind. The engine is not told.")
+    observer.tell(
+        f"The virtual listener (AUC {_LISTENER_AUC}) will keep '{target}' in mind. The engine is not told."
+    )
     presenter = PresenterOptions(window=False, silent=silent or fast)
-    setup = Setup(presenter=presenter, participant="demo", simulation=Simulation(seed=seed), fast=fast)
+    setup = Setup(
+        presenter=presenter,
+        participant="demo",
+        simulation=Simulation(listener=Traits(auc=_LISTENER_AUC), seed=seed),
+        fast=fast,
+    )
     settings = RetrievalSettings(
         mode="category", presentations=_PRESENTATIONS, spacing_s=_SPACING_S, seed=seed
     )
