@@ -7,7 +7,7 @@ from dataclasses import asdict
 from bci.cli import output
 from bci.core.errors import listing
 from bci.retrieval.ranking import Ranked
-from bci.session.outlook import Outlook
+from bci.session.outlook import Outlook, clock_time
 from bci.session.retrieve import QueryResult, RetrievalResult
 from bci.session.scoring import ScoredEpoch, epoch_json
 
@@ -88,7 +88,7 @@ def _show_outlook(outlook: Outlook, searched: bool) -> None:
     if searched:
         columns = ("Minutes", "Right at the top", "4 in 5 queries reach")[: 2 if count < 5 else 3]
         rows = zip(outlook.minutes, outlook.precision, outlook.poor_precision, strict=True)
-        cells = ((f"{minutes:.1f}", f"{mean:.0%}", f"{poor:.0%}") for minutes, mean, poor in rows)
+        cells = ((clock_time(minutes), f"{mean:.0%}", f"{poor:.0%}") for minutes, mean, poor in rows)
         output.show_table(columns, (row[: len(columns)] for row in cells))
     for line in outlook.search_lines() if searched else outlook.category_lines():
         output.say(line)

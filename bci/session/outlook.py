@@ -28,6 +28,10 @@ class Outcome:
     target_share: float  #: of the sounds that were played
 
 
+def clock_time(minutes: float) -> str:
+    return "{}:{:02}".format(*divmod(round(minutes * 60), 60))
+
+
 def checkpoints(presentations: int) -> list[int]:
     return sorted({max(1, round(presentations * step / _POINTS)) for step in range(1, _POINTS + 1)})
 
@@ -93,14 +97,14 @@ class Outlook:
         top = "/".join(map(str, sorted({outcome.top for outcome in self.outcomes})))
         chance = np.mean([outcome.chance for outcome in self.outcomes])
         lines = [
-            f"After {self.minutes[-1]:.1f} minutes, {self.precision[-1]:.0%} of the top {top} were right; "
-            f"chance is {chance:.0%}."
+            f"After {clock_time(self.minutes[-1])} minutes, {self.precision[-1]:.0%} of the top {top} were "
+            f"right; chance is {chance:.0%}."
         ]
         for goal in _GOALS:
             if (minutes := self.minutes_until(goal)) is None:
                 lines.append(f"{goal:.0%} right takes longer than that: try more --presentations.")
                 break
-            lines.append(f"For {goal:.0%} right, this listener needs about {minutes:.1f} minutes.")
+            lines.append(f"For {goal:.0%} right, this listener needs about {clock_time(minutes)} minutes.")
         return lines
 
     def category_lines(self) -> list[str]:
@@ -111,10 +115,11 @@ class Outlook:
         ]
         if times:
             lines.append(
-                f"A decision took {np.mean(times):.1f} minutes on average, and {max(times):.1f} at most."
+                f"A decision took {clock_time(sum(times) / len(times))} minutes on average, and "
+                f"{clock_time(max(times))} at most."
             )
         if len(times) < 0.8 * len(self.outcomes):
             lines.append(
-                f"This listener needs over {self.minutes[-1]:.1f} minutes: try more --presentations."
+                f"{clock_time(self.minutes[-1])} minutes are often too few: try more --presentations."
             )
         return lines

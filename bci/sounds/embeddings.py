@@ -16,8 +16,11 @@ from bci.sounds.folder import SOUND_SUFFIXES
 
 MAX_MB = 1024
 MAX_DIMENSIONS = 8192
-_NAME_COLUMNS = ("item", "items", "file", "files", "filename", "filenames", "file_name", "path", "paths")
-_NAME_COLUMNS_TOO = ("name", "names", "sound")
+_NAME_COLUMNS = [
+    name + s for name in ("item", "file", "filename", "file_name", "path", "name") for s in ("", "s")
+]
+#: Columns that may hold numbers, but are no dimensions.
+_OTHER_COLUMNS = ("item", "index", "id", "unnamed:_0", "label", "category", "class", "target", "fold")
 _SAVE_AS = "Save it with numpy.savez(file, items=names, embeddings=rows)."
 
 
@@ -67,7 +70,7 @@ def _read_arrays(path: Path) -> tuple[list[str] | None, Array]:
             "The names must be a plain list of strings."
         ) from error
     texts = {name: array for name, array in arrays.items() if array.dtype.kind in "US" and array.ndim == 1}
-    named = [array for name, array in texts.items() if name.casefold() in _NAME_COLUMNS + _NAME_COLUMNS_TOO]
+    named = [array for name, array in texts.items() if name.casefold() in _NAME_COLUMNS]
     matrices = [array for array in arrays.values() if array.ndim > 1]
     if len(matrices) == 1 and len(named := named or list(texts.values())) == 1:
         names = [
@@ -80,7 +83,7 @@ def _read_arrays(path: Path) -> tuple[list[str] | None, Array]:
 
 
 def _read_table(path: Path) -> tuple[list[str], Array]:
-    table = read_table(path, ["item"], dict.fromkeys(_NAME_COLUMNS[1:] + _NAME_COLUMNS_TOO, "item"))
+    table = read_table(path, ["item"], dict.fromkeys(_NAME_COLUMNS[1:], "item"))
     if not table.rows:
         raise BciError(f"{path} has no rows. Give one for each sound.")
 
@@ -93,7 +96,7 @@ def _read_table(path: Path) -> tuple[list[str], Array]:
             return True
         return False
 
-    columns = [column for column in table.columns if column != "item" and holds_numbers(column)]
+    columns = [column for column in table.columns if column not in _OTHER_COLUMNS and holds_numbers(column)]
     rows = np.array([[row.number(column) for column in columns] for row in table.rows])
     return [row.get("item") or "" for row in table.rows], rows
 

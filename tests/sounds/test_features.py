@@ -78,8 +78,8 @@ def test_a_long_file_is_described_around_its_event(tmp_path):
 )
 def test_embeddings_are_matched_by_name_in_every_format(tmp_path, names):
     np.savez(tmp_path / "pair.npz", files=names[::-1], vectors=ROWS[::-1], labels=["x", "y", "z"])
-    lines = [f"{name};pet;{a};{b}".replace(".5", ",5") for name, (a, b) in zip(names, ROWS, strict=True)]
-    (tmp_path / "table.csv").write_text("\n".join(["File;Label;e0;e1", *lines[::-1]]), encoding="utf-16")
+    lines = [f"{name};pet;7;{a};{b}".replace(".5", ",5") for name, (a, b) in zip(names, ROWS, strict=True)]
+    (tmp_path / "table.csv").write_text("\n".join(["File;Note;Label;e0;e1", *lines[::-1]]), encoding="utf-16")
     np.savez(tmp_path / "each.npz", **dict(zip(ITEMS, ROWS, strict=True)))
     np.save(tmp_path / "plain.npy", ROWS[:, None])
     for name in "pair.npz", "table.csv", "each.npz", "plain.npy":
