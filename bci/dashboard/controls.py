@@ -38,7 +38,7 @@ class Controls(QWidget):
     def follow(self, session: Session | None, state: str, can_stop: bool) -> None:
         self._session = session
         presents = session is not None and session.job.name != "monitor"
-        self.pause.setEnabled(presents and session is not None and session.snapshot.state != "paused")
+        self.pause.setEnabled(presents)  # also in a pause that a fault began, to outlast it
         self.resume.setEnabled(presents)
         self.stop.setEnabled(can_stop)
         self.note.setEnabled(session is not None and session.rig.writer is not None)

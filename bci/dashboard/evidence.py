@@ -33,7 +33,7 @@ class Posteriors(style.Plot):
             curve.setVisible(rank < len(best))
             if rank < len(best):
                 lap, place = divmod(column := best[rank], len(style.SERIES))
-                pen = pg.mkPen(style.SERIES[place], width=1 if rank else 2.5, style=_DASHES[lap % 2])
+                pen = self.pen(style.SERIES[place], 1 if rank else 2.5, _DASHES[lap % 2])
                 curve.setData(np.arange(len(history)), history[:, column], pen=pen)
                 if rank < _MOST_NAMED:
                     line = 1.1 * (self.fontMetrics().height() + 1) / max(self.box.height(), 20)
@@ -59,7 +59,7 @@ class SoundMap(style.Plot):
         self.dots = self.add(pg.ScatterPlotItem(pen=None, antialias=True))
         self.dots.opts.update(hoverable=True, tip=lambda x, y, data: self._about(data))
         self.dots.sigClicked.connect(self._click)
-        self._ring = self.add(pg.ScatterPlotItem(size=18, brush=None, pen=pg.mkPen(style.VERMILION, width=2)))
+        self._ring = self.add(pg.ScatterPlotItem(size=18, brush=None, pen=self.pen(style.VERMILION, 2)))
         self._names = self.add(style.Captions(Qt.AlignmentFlag.AlignCenter, backed=True))
         self._brushes = np.array([pg.mkBrush(c) for c in style.RISING.getLookupTable(nPts=_SHADES).tolist()])
         self._scale = style.colour_bar(self, style.RISING, "Probability")

@@ -56,7 +56,8 @@ class RetrievalPage(Page):
         self._build_buttons()
 
         self._map_title = style.yielding("", "heading")
-        self._history_panel, self._map_panel = QWidget(), QWidget()
+        self._history_panel, self._map_panel, self._spare = QWidget(), QWidget(), QWidget()
+        self._spare.hide()
         self._history_panel.setLayout(
             style.column(style.label("Categories", "heading"), (self.posteriors, 1))
         )
@@ -67,6 +68,7 @@ class RetrievalPage(Page):
             (style.column(title, (self.table, 1), actions), 38),
             (self._history_panel, 30),
             (self._map_panel, 32),
+            (self._spare, 32),
         )
         layout = style.column(
             style.row((self.headline, 1), self.about, self.end_query, self.next_query), (panels, 1)
@@ -115,11 +117,12 @@ class RetrievalPage(Page):
             self.map.set(view.map)
         same = self._drawn_query == (id(self.session), view.query)
         self._drawn_query = id(self.session), view.query
+        self._spare.setVisible(view.map is None and not view.history.size)
         self.choose(self.chosen if same else None)
 
     def choose(self, item: str | None) -> None:
         self.chosen = item
-        self._choice.setText(f"Chosen: {item}" if item else "Click a sound, here or on the map")
+        self._choice.setText(f"Chosen: {item}" if item else "click a sound to choose it")
         self.table.select(item)
         self.map.select(item)
         self._enable()

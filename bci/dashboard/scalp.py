@@ -175,7 +175,9 @@ class VoltageMap(_Head):
             for on_image, colour in zip(covered, style.DIVERGING.map(shares).tolist(), strict=True)
         ]
         sizes = np.where(covered, 0 if self._small else 2, 6 if self._small or len(labels) > 32 else 14)
-        self.dots.setData(pos=self._points, brush=brushes, size=sizes, pen=None)
+        self.dots.setData(
+            pos=self._points, brush=brushes, size=sizes, pen=None if covered.all() else style.GREY
+        )
 
 
 def states_of(labels: Sequence[str], statuses: Sequence[str], bad: Collection[str]) -> list[str]:

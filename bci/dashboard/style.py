@@ -123,11 +123,14 @@ class Plot(pg.PlotWidget):
         return item
 
     def curve(self, colour: str, width: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
-        return self.add(pg.PlotCurveItem(pen=pg.mkPen(colour, width=width, style=style), antialias=True))
+        return self.add(pg.PlotCurveItem(pen=self.pen(colour, width, style), antialias=True))
+
+    def pen(self, colour: str, width: float = 1, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
+        return pg.mkPen(colour, width=width * self.devicePixelRatioF(), style=style)
 
     def rule(self, position: float, angle: float, colour: str = FAINT) -> Any:
         """A dashed line across the plot."""
-        return self.add(pg.InfiniteLine(position, angle, pg.mkPen(colour, style=Qt.PenStyle.DashLine)))
+        return self.add(pg.InfiniteLine(position, angle, self.pen(colour, 1, Qt.PenStyle.DashLine)))
 
 
 def colour_bar(plot: Plot, colours: pg.ColorMap, name: str) -> Any:

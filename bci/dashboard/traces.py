@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import QLineF, QPointF, QRect, QRectF, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QPainter, QPixmap
+from PyQt5.QtGui import QColor, QPainter, QPen, QPixmap
 
 from bci.dashboard import style
 from bci.recording.model import Event
@@ -29,8 +29,9 @@ def _look_of(event: Event) -> tuple[str, str]:
         return "", style.FAINT
     if event.marker is not None and event.marker.kind == "response":
         return "key", style.GREEN
-    name = event.item.rpartition("/")[2].rsplit(".", 1)[0] if event.item else event.label.replace("_", " ")
-    return name[:14], style.FAINT if event.item else style.SKY
+    if event.item:
+        return event.item.rpartition("/")[2].rsplit(".", 1)[0][:14], style.FAINT
+    return " ".join(event.label.rpartition("/")[2].replace("_", " ").split())[:14], style.FAINT
 
 
 class _Paper(pg.GraphicsObject):
@@ -102,10 +103,10 @@ class _Paper(pg.GraphicsObject):
                 continue  # its EEG is still to come
             x = area.right() - (len(signal.times) - row) * pixels_a_sample
             name, colour = _look_of(event)
-            painter.setPen(QColor(colour))
+            painter.setPen(QPen(QColor(colour), 0))
             painter.drawLine(QLineF(x, area.top() + _HEADROOM, x, area.bottom()))
             if name and x > free_from:
-                painter.setPen(QColor(style.GREY if colour in (style.FAINT, style.SKY) else colour))
+                painter.setPen(QColor(style.GREY if colour == style.FAINT else colour))
                 painter.drawText(QPointF(x, area.top() + _HEADROOM - 4), name)
                 free_from = x + painter.fontMetrics().horizontalAdvance(name) + 4
 
@@ -148,7 +149,7 @@ class Traces(style.Plot):
                 else (style.INK, style.BLUE)[i % 2]
                 for i, c in enumerate(channels)
             )
-            self.plotItem.setLabel("left", f"{scale_uv:g} µV a row")
+            self.plotItem.setLabel("left", f"{scale_uv:g} µV/row")
             self._arrange()
         paper.update()
 

@@ -86,6 +86,8 @@ class Visit(Dashboard):
         self._job, bad = job, set() if job is jobs.run_replay else self.bad_channels
         if bad:
             self.say(f"Still marked bad: {listing(sorted(bad))}.")
+        if job is jobs.run_experiment:  # it has no view of its own
+            self.tabs.setCurrentWidget(self.signals)
         self._has_recorded = self._has_recorded or job not in _GIVE_WAY
         self.run(Runner(work, bad_channels=bad))
         self._enable()

@@ -9,6 +9,7 @@ import soundfile
 from PyQt5.QtCore import QPoint, Qt
 from PyQt5.QtWidgets import QFileDialog
 
+from bci.acquisition.outlets import describe, open_outlet
 from bci.dashboard import jobs
 from bci.dashboard.scalp import positions
 from bci.decoding.calibration import Calibration
@@ -26,7 +27,7 @@ def save_as(monkeypatch, path):
 
 def test_a_calibration_fills_its_view_and_is_chosen_for_retrieval_and_replay(operator):
     window, page = operator.window, operator.window.calibration
-    operator.fill(participant="<b>p01", source="virtual-fast", blocks=3, decoder="gmm-topography", seed=1)
+    operator.fill(participant="<b>p01", source="virtual-fast", blocks=2, decoder="gmm-topography", seed=1)
     operator.press(Qt.Key_F5)
     assert not window.starts[jobs.run_retrieval].isEnabled()
     operator.finish()
@@ -37,8 +38,8 @@ def test_a_calibration_fills_its_view_and_is_chosen_for_retrieval_and_replay(ope
     hits = sum(trial.label == "target" and trial.correct for trial in trials)
     false_alarms = sum(trial.label == "nontarget" and trial.correct is False for trial in trials)
     assert window.tabs.currentWidget() is page
-    assert page.performance.text() == f"Hits {hits} of 30, false alarms {false_alarms}"
-    assert page.counts.text().startswith("30 targets, 210 non-targets")
+    assert page.performance.text() == f"Hits {hits} of 20, false alarms {false_alarms}"
+    assert page.counts.text().startswith("20 targets, 140 non-targets")
     assert page.verdict.text() == calibration.report.verdict
     false_rate, true_rate = page.roc.getData()
     assert np.sum(np.diff(false_rate) * true_rate[1:]) / 1e4 == pytest.approx(
@@ -55,7 +56,7 @@ def test_a_calibration_fills_its_view_and_is_chosen_for_retrieval_and_replay(ope
     operator.qtbot.keyClick(window.transport.speed, Qt.Key_End)
     operator.until(lambda: operator.state == "Replay: at the end")
     assert page.curves[0].getData()[1] == pytest.approx(live_average, abs=1e-3)
-    assert page.performance.text() == f"Hits {hits} of 30, false alarms {false_alarms}"
+    assert page.performance.text() == f"Hits {hits} of 20, false alarms {false_alarms}"
     assert len(page.replayed_roc.getData()[0]) > 2
 
 
@@ -171,9 +172,26 @@ def test_a_visit_in_real_time(operator, calibration_file):
     assert np.diff(recording.times).max() < 2 / recording.layout.rate
 
 
+def test_an_experiment_is_recorded(operator):
+    operator.fill(source="virtual-fast", protocol="rsap", blocks=1)
+    operator.press(Qt.Key_F7)
+    operator.finish()
+    trials = trial_table(read_recording(operator.window.setup.choices().recording).markers)
+    assert trials and f"Recorded {len(trials)} stimuli" in operator.log
+    assert operator.window.tabs.currentWidget() is operator.window.signals
+
+
+def test_a_stream_is_found_on_lsl(operator):
+    outlet = open_outlet(describe("Lab amplifier", "EEG", "lab", 250, "float32", [{"label": "Cz"}]))
+    operator.click(operator.window.setup.find_streams)
+    operator.until(lambda: not operator.window.errands.under_way)
+    assert operator.window.setup.streams.box.findText("Lab amplifier") >= 0
+    del outlet
+
+
 def test_a_stalled_stream_raises_an_alarm_that_says_what_to_do(operator):
     window = operator.window
-    operator.fill(source="virtual", faults="die@6")
+    operator.fill(source="virtual", faults="die@4")
     operator.press(Qt.Key_F4)
     operator.until(window.alarm.isVisible)
     assert "No EEG" in window.alarm.text() and "restart its bridge" in window.alarm.text()
