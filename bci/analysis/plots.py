@@ -61,7 +61,13 @@ def channel_image(
     limit = limit or float(np.nanmax(np.abs(values), initial=0)) or 1.0
     extent = 1000 * times[0], 1000 * times[-1], len(order) - 0.5, -0.5
     image = axes.imshow(
-        values[order], DIVERGING, aspect="auto", interpolation="nearest", vmin=-limit, vmax=limit, extent=extent
+        values[order],
+        DIVERGING,
+        aspect="auto",
+        interpolation="nearest",
+        vmin=-limit,
+        vmax=limit,
+        extent=extent,
     )
     step = 1 + len(order) // _MOST_NAMES
     names = [info.ch_names[row] for row in order[::step]]

@@ -83,6 +83,13 @@ class Report:
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{escape(text)}</p>")
 
+    def warn_of_few_relabellings(self, relabellings: int, alpha: float) -> None:
+        if 1 / relabellings >= alpha:
+            self.warnings.append(
+                f"The permutation test cannot reach p < {alpha:g} with its {relabellings} relabellings. It "
+                "needs more participants (six for 0.05), or more permutations."
+            )
+
     @contextmanager
     def figure(self, caption: str, size: tuple[float, float] = (10, 3.5)) -> Iterator[Figure]:
         """An empty Matplotlib figure of this size in inches, which joins the report once it is drawn."""

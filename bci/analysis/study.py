@@ -11,6 +11,7 @@ import pandas as pd
 
 from bci.analysis.cleaning import CleaningLog
 from bci.analysis.conditions import Conditions
+from bci.analysis.detections import Detection
 from bci.analysis.epoching import ARTEFACT, KEPT, cut_epochs, trial_frame
 from bci.analysis.participants import by_participant, session_of
 from bci.analysis.positions import read_montage
@@ -18,7 +19,7 @@ from bci.core.errors import BciError, listing, unknown, warn
 from bci.core.types import Progress, no_progress
 from bci.paradigms.analysis_settings import AnalysisSettings
 from bci.paradigms.protocol import Protocol, load_protocol, parse_protocol
-from bci.paradigms.trials import Trial, trial_table
+from bci.paradigms.trials import Trial
 from bci.recording.events import Labels, event_key, read_events
 from bci.recording.labelled import labelled_events
 from bci.recording.model import Recording
@@ -84,11 +85,18 @@ class Study:
             _check_losses(name, account)
             yield _joined(name, parts)
 
-    def trials(self) -> Iterator[pd.DataFrame]:
-        """Each participant's trial table, with no cleaning."""
+    def trials(
+        self, *, presses: Sequence[str] = (), window_s: tuple[float, float] | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """Each participant's trial table, with no cleaning.
+
+        `presses` are the labels of key presses in another program's file, and one within `window_s` after a
+        target is a hit.
+        """
+        detection = Detection(presses, window_s)
         for name, recordings in self._recordings():
             tables = [
-                self._trials_of(recording, True).assign(participant=name, run=run)
+                self._trials_of(recording, True, detection).assign(participant=name, run=run)
                 for run, recording in enumerate(recordings)
             ]
             self.read_trials[name] = pd.concat(tables, ignore_index=True)
@@ -100,8 +108,10 @@ class Study:
             yield name, (read_recording(path, self.overrides) for path in paths)
         self.progress("Reading participants", len(self.participants), len(self.participants))
 
-    def _trials_of(self, recording: Recording, every_label: bool) -> pd.DataFrame:
-        trials = [] if self.events else trial_table(recording.markers)
+    def _trials_of(
+        self, recording: Recording, every_label: bool, detection: Detection | None = None
+    ) -> pd.DataFrame:
+        trials = (detection or Detection()).trials(recording, self.labels, self.events)
         if not trials:
             if every_label or self.by != "label":
                 events = read_events(self.events, recording) if self.events else list(recording.events)

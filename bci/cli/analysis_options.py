@@ -24,6 +24,7 @@ Recordings = Annotated[
     list[Path], typer.Argument(metavar="RECORDING...", help="One person's recordings, or a group's.")
 ]
 ReportFolder = Annotated[Path, option("--out", "The folder for report.html and its tables.", "DIR")]
+EventsOption = Annotated[Path | None, option("--events", "A BIDS events table for the recording.", "TSV")]
 GroupFlag = Annotated[
     bool | None,
     option("--group/--one-person", "Whose the files are. By default, participant codes tell."),
@@ -41,7 +42,7 @@ class StudyFlags:
         "label"
     )
     where: WhereOption = None
-    events: Annotated[Path | None, option("--events", "A BIDS events table for the recording.", "TSV")] = None
+    events: EventsOption = None
     group: GroupFlag = None
     protocol: Annotated[
         str | None, option("--protocol", "Clean as this protocol does, not as the recorded one.", "PROTOCOL")
@@ -57,6 +58,9 @@ class StudyFlags:
 @dataclass
 class RunFlags:
     jobs: Annotated[int, option("--jobs", "Processes for the long loops.", "N", min=1, max=256)] = 1
+    scheduler: Annotated[
+        str | None, option("--scheduler", "Run them on this Dask cluster, as in tcp://HOST:8786.", "ADDRESS")
+    ] = None
     seed: SeedOption = 0
     overwrite: OverwriteFlag = False
     as_json: JsonFlag = False
@@ -104,7 +108,7 @@ def analysis(
 
     where = pairs(flags.where, "--where", "condition=specific")
     changes = pairs(flags.changes, "--set", "reject_uv=120")
-    with _warnings_kept() as warned, output.progress_bars() as progress, workers(run.jobs):
+    with _warnings_kept() as warned, output.progress_bars() as progress, workers(run.jobs, run.scheduler):
         study = load_study(
             recordings,
             protocol=flags.protocol,

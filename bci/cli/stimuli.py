@@ -9,6 +9,8 @@ import typer
 
 from bci.cli import output
 from bci.cli import presenter_options as flags
+from bci.cli.compare_sounds import CompareFlags, compare
+from bci.cli.groups import with_groups
 from bci.cli.options import NetworkChoice, NetworkOption
 from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
 from bci.core import lsl
@@ -30,30 +32,43 @@ LibraryOption = Annotated[
 ]
 
 
-def _open(protocol: "Protocol", source: Path | None, as_is: bool) -> "Library":
-    from bci.sounds.library import open_library
+def _open(protocol: "Protocol | None", source: Path | None, as_is: bool) -> "Library":
+    from bci.sounds.library import Conditioning, open_library
 
-    conditioning = protocol.conditioning.as_is() if as_is else protocol.conditioning
+    built_in, conditioning = (protocol.library, protocol.conditioning) if protocol else ("", Conditioning())
     with output.progress_bars() as progress:
-        return open_library(source or protocol.library, conditioning, progress)
+        return open_library(source or built_in, conditioning.as_is() if as_is else conditioning, progress)
 
 
+@with_groups
 def library(
+    *,
     path: Annotated[Path, typer.Argument(help="A folder, a label table, or a built-in set such as animals.")],
     protocol: Annotated[
-        str,
+        str | None,
         typer.Option("--protocol", help="Prepare the files as this protocol does; naming takes pictures."),
-    ] = "rsap",
+    ] = None,
     as_is: flags.AsIsFlag = False,
+    comparison: CompareFlags,
     as_json: JsonFlag = False,
 ) -> None:
-    """Index and check a sound library.
+    """Index and check a sound library, or compare two sets of its sounds.
 
     Example: bci library ~/sounds
-    """
-    from bci.paradigms.protocol import load_protocol
 
-    opened = _open(load_protocol(protocol), path, as_is)
+    Example: bci library ~/sounds --compare living --compare man-made --out report
+    """
+    if comparison.out and not comparison.compare:
+        raise BciError("--out saves the report of a comparison. Add --compare, or use --json for the index.")
+    loaded = None
+    if protocol is not None:  # loading the paradigms would take as long as a cached index
+        from bci.paradigms.protocol import load_protocol
+
+        loaded = load_protocol(protocol)
+    opened = _open(loaded, path, as_is)
+    if comparison.compare:
+        compare(opened, comparison, lambda other: _open(loaded, other, as_is), as_json)
+        return
     medium, skipped = opened.conditioning.medium, opened.skipped
 
     def for_people() -> None:
@@ -71,7 +86,7 @@ def library(
         if len(skipped) > _ROWS_SHOWN:
             output.say(f"--json lists the other {len(skipped) - _ROWS_SHOWN}.")
         if opened.categories:
-            output.say(f'Next: bci plan "{protocol}" --library "{path}"')
+            output.say(f'Next: bci plan {protocol or "rsap"} --library "{path}"')
         else:
             output.say(f'Next: bci retrieve --library "{path}" --calibration FILE')
 
