@@ -82,7 +82,7 @@ def noise_calibration(channels: int, rate: int) -> Calibration:
 
 
 def latencies_ms(recording: Recording) -> np.ndarray:
-    """From the moment when the chunk with an epoch's last sample was due at the sender, to the epoch's score."""
+    """From when the chunk with an epoch's last sample was due at the sender, to the epoch's score."""
     rate = recording.layout.rate
     block, size = Decimator(rate).factor, round(CHUNK_S * rate)
     scored = [entry for entry in recording.logged("score") if entry["score"] is not None]
@@ -156,7 +156,8 @@ def main() -> None:
                 theirs, cut = alone.submit(_mne_lsl, seconds).result()
         median, tail = np.percentile(latencies, [50, 99])
         print(
-            f"{channels} channels at {rate} Hz: engine {ours:.1%} of a core, mne-lsl {theirs:.1%} ({cut} epochs), "
+            f"{channels} channels at {rate} Hz: engine {ours:.1%} of a core, "
+            f"mne-lsl {theirs:.1%} ({cut} epochs), "
             f"ratio {ours / theirs:.2f}; {lost} samples lost; latency of {len(latencies)} scores: "
             f"median {median:.1f} ms, 99th percentile {tail:.1f} ms"
         )

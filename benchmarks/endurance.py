@@ -70,7 +70,8 @@ def replay_speed(calibration: Path) -> None:
         peer = time.perf_counter() - began
         costs.append(min(timings) / duration)
         print(
-            f"Replay of {duration:.0f} s, with reading: {min(timings):.2f} s, {1 / costs[-1]:.0f} times real time, "
+            f"Replay of {duration:.0f} s, with reading: {min(timings):.2f} s, "
+            f"{1 / costs[-1]:.0f} times real time, "
             f"{min(timings) / peer:.2f} of the time that pyxdf takes only to read it"
         )
         path.unlink()
@@ -105,9 +106,7 @@ def kills(calibration: Path) -> None:
     finally:
         amplifier.terminate()
         amplifier.wait()
-    print(
-        f"{_KILLS} kills: every file opens, and the last sample is at most {max(losses):.2f} s before the kill"
-    )
+    print(f"{_KILLS} kills: every file opens, and ends at most {max(losses):.2f} s before the kill")
 
 
 def main() -> None:

@@ -41,9 +41,7 @@ def published(folder: Path) -> None:
             )
             for seed in range(6)
         ]
-        print(
-            f"{condition}: AUC {_summary([fit.calibration.report.auc for fit in fits])}; the paper has {paper}"
-        )
+        print(f"{condition}: AUC {_summary([fit.calibration.report.auc for fit in fits])}; paper {paper}")
 
 
 def requested(folder: Path, aucs: tuple[float, ...] = (0.6, 0.7, 0.77, 0.85, 0.95), seeds: int = 5) -> None:

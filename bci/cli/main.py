@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns errors and warnings into plain messages."""
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -26,21 +27,22 @@ def root(context: typer.Context) -> None:
         output.say(context.get_help())
 
 
-for command in (stimuli.library, stimuli.plan, stimuli.present, rig.timing, rig.level):
-    app.command()(command)
-
-
 for _command in (
     retrieval.demo,
     experiments.calibrate,
     retrieve.retrieve,
     retrieval.replay,
     experiments.run,
+    stimuli.plan,
+    stimuli.library,
     recordings.inspect,
     recordings.export,
     lab.streams,
     lab.doctor,
     lab.simulate,
+    stimuli.present,
+    rig.timing,
+    rig.level,
 ):
     app.command()(_command)
 app.add_typer(analyze.app, name="analyze")
@@ -52,6 +54,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has µ, or a user's letters
     try:
         return _run(list(sys.argv[1:] if arguments is None else arguments))
     except BrokenPipeError:  # the reader, such as `head`, has had enough
@@ -65,7 +69,9 @@ def _run(arguments: list[str]) -> int:
         warnings.showwarning = _show_warning
         try:
             app(arguments, prog_name="bci")
-        except BciError as error:
+        except BrokenPipeError:
+            raise
+        except (BciError, OSError) as error:
             output.tell(f"Error: {error}", "red")
             if as_json:
                 output.print_json({"error": str(error)})

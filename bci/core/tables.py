@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -59,7 +60,9 @@ def column_key(name: str) -> str:
 
 def parse_number(text: str) -> float:
     """A finite number, with a decimal point or a decimal comma. Raises `ValueError` otherwise."""
-    value = float(text.strip().replace("−", "-").replace(",", ".").replace("_", "?"))
+    value = float(
+        unicodedata.normalize("NFKC", text).strip().replace("−", "-").replace(",", ".").replace("_", "?")
+    )
     if not math.isfinite(value):
         raise ValueError(text)
     return value
@@ -90,6 +93,16 @@ class Row:
 class Table:
     columns: tuple[str, ...]
     rows: tuple[Row, ...]
+
+    def numbers(self, column: str) -> list[float]:
+        """A column of numbers. Commas beside points could be thousands, so that is refused."""
+        if any("." in (row.get(column) or "") for row in self.rows):
+            for row in self.rows:
+                if "," in (text := row.get(column) or ""):
+                    raise row.error(
+                        f"{column} is '{text}'. Use one decimal mark, and no thousands separator."
+                    )
+        return [row.number(column) for row in self.rows]
 
 
 def find_header(

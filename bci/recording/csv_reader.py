@@ -40,7 +40,9 @@ def read_csv(path: Path, overrides: Overrides) -> Recording:
     held = dict.fromkeys(marker_columns, "")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     problems: list[str] = []
-    needed = max(time_column, *signal_columns) + 1
+    numeric = [time_column, *signal_columns]
+    faults: dict[int, str] = {}  # the first cell of each of those columns that is not a number
+    needed = max(numeric) + 1
     for cells in reader:
         place = f"{path}, line {skipped + 1 + reader.line_num}"
         if not any(cell.strip() for cell in cells) or [cell.strip() for cell in cells] == names:
@@ -55,13 +57,23 @@ def read_csv(path: Path, overrides: Overrides) -> Recording:
             if label and label != held[column]:
                 marks.append((len(rows), label))
             held[column] = label
-        rows.append(np.array([_value(cells[i], names[i], place) for i in (time_column, *signal_columns)]))
+        numbers = [_number(cells[column]) for column in numeric]
+        for index in (index for index, number in enumerate(numbers) if number is None):
+            column = numeric[index]
+            faults.setdefault(index, f"{place}: {names[column]} is '{cells[column]}', which is not a number.")
+        rows.append(np.array(numbers, float))
     if len(rows) < 2:
         raise BciError(f"{path} holds no samples.")
 
     values = np.array(rows)
+    for index, fault in faults.items():
+        if index == 0 or np.isfinite(values[:, index]).any():
+            raise BciError(fault)
+        problems.append(f"The column {names[numeric[index]]} holds text, and was left out.")
+    values = np.delete(values, list(faults), axis=1)
     rate, times = _regular_times(path, values[:, 0])
-    columns = [Column(names[i], channel_type(names[i])) for i in signal_columns]
+    labels = [names[column] for index, column in enumerate(numeric) if index and index not in faults]
+    columns = [Column(label, channel_type(label)) for label in labels]
     referenced = overrides.referenced is not False
     profile = Profile("file", tuple(unique_labels(overrides.apply(columns))), rate, referenced)
     samples, _ = Converter(profile).convert(values[:, 1:])
@@ -69,13 +81,12 @@ def read_csv(path: Path, overrides: Overrides) -> Recording:
     return Recording(path, profile.layout, samples, times, events, problems=tuple(problems))
 
 
-def _value(cell: str, column: str, place: str) -> float:
+def _number(cell: str) -> float | None:
+    """NaN for a missing value, and None for text."""
     try:
         return parse_number(cell)
     except ValueError:
-        if cell.strip().casefold() in _MISSING:
-            return np.nan
-        raise BciError(f"{place}: {column} is '{cell}', which is not a number.") from None
+        return np.nan if cell.strip().casefold() in _MISSING else None
 
 
 def _marker_label(cell: str) -> str:

@@ -1,6 +1,8 @@
 """Event tables, and the labels that tell targets from non-targets."""
 
+import difflib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,7 +20,7 @@ _ALIASES = {"onset_s": "onset", "onset_(s)": "onset", "trialtype": "trial_type",
 
 def event_key(label: str) -> str:
     """The form in which labels are compared: `2`, `2.0`, `S  2` and `Stimulus/S  2` are one."""
-    key = label.strip().casefold().removeprefix("stimulus/")
+    key = unicodedata.normalize("NFKC", label).strip().casefold().removeprefix("stimulus/")
     if code := re.fullmatch(r"s?\s*0*(\d+)([.,]0+)?", key):
         return code[1]
     return re.sub(r"^non[\s_-]target", "nontarget", " ".join(key.split()))
@@ -62,19 +64,16 @@ def describe_labels(events: Iterable[Event]) -> str:
 
 def read_events(path: Path, recording: Recording) -> list[Event]:
     """A BIDS events table: `onset` in seconds from the first sample, `trial_type`, `item` and `query`."""
-    rows = read_table(path, ["onset"], _ALIASES).rows
-    if not rows:
+    table = read_table(path, ["onset"], _ALIASES)
+    if not table.rows:
         raise BciError(f"{path} lists no events.")
     events = [
-        Event(
-            recording.start + row.number("onset"),
-            row.get("trial_type") or "",
-            row.get("item"),
-            row.get("query"),
-        )
-        for row in rows
+        Event(recording.start + onset, row.get("trial_type") or "", row.get("item"), row.get("query"))
+        for onset, row in zip(table.numbers("onset"), table.rows, strict=True)
     ]
-    outside = sum(not recording.start <= event.time <= recording.times.max() for event in events)
+    _warn_of_slips(path, events)
+    end = recording.times.max()
+    outside = sum(not recording.start <= event.time <= end for event in events)
     if outside:
         message = (
             f"{outside} of the {len(events)} onsets in {path} lie outside the {recording.duration:.0f} s of "
@@ -84,6 +83,15 @@ def read_events(path: Path, recording: Recording) -> list[Event]:
             raise BciError(message)
         warn(message)
     return sorted(events, key=lambda event: event.time)
+
+
+def _warn_of_slips(path: Path, events: Sequence[Event]) -> None:
+    usual = ("target", "nontarget")
+    for key in sorted({event_key(event.label) for event in events} - set(usual)):
+        if meant := difflib.get_close_matches(key, usual, n=1, cutoff=0.85):
+            warn(
+                f"{path} has the label '{key}', which is not taken for '{meant[0]}'. Mend it if it is a slip."
+            )
 
 
 def table_beside(recording: Recording) -> Path | None:

@@ -19,7 +19,7 @@ _MAINS_HZ = 50.0
 _MAINS_UV = 4.0
 #: The gain of the target response, and the AUC that the default decoder reaches on it after the simulated
 #: calibration, with 32 electrodes and one target a round. `python -m benchmarks.listener` measures these.
-_AUC_AT_GAIN = {0.0: 0.5, 0.65: 0.59, 1.0: 0.691, 1.4: 0.781, 2.0: 0.859, 3.0: 0.915, 4.5: 0.95}
+_AUC_AT_GAIN = {0.0: 0.5, 0.65: 0.619, 1.0: 0.691, 1.4: 0.781, 2.0: 0.859, 3.0: 0.924, 4.6: 0.95}
 
 
 class Traits(BaseModel):

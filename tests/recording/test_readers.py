@@ -72,6 +72,17 @@ def test_a_csv_recording_reads_the_same_however_it_was_saved(tmp_path, saved):
     assert [(event.label, event.time) for event in recording.events] == [("2", 100 / 256), ("1", 300 / 256)]
 
 
+def test_a_column_of_remarks_is_left_out_but_text_among_numbers_is_refused(tmp_path):
+    text = muse_csv()[0].replace("\n", ",checked\n").replace("checked", "Remarks", 1)
+    (tmp_path / "muse.csv").write_text(text)
+    recording = open_recording(tmp_path / "muse.csv")
+    assert (recording.layout.labels, len(recording.events)) == (["TP9", "AF7", "Right AUX"], 2)
+    assert "Remarks holds text" in recording.problems[0]
+    (tmp_path / "muse.csv").write_text(text.replace("5000.004,", "5000.004,about "))
+    with pytest.raises(BciError, match="line 3: TP9 is 'about "):
+        open_recording(tmp_path / "muse.csv")
+
+
 def test_timestamps_that_a_spreadsheet_rounded_are_refused(tmp_path):
     lines = muse_csv()[0].splitlines()
     (tmp_path / "muse.csv").write_text("\n".join([lines[0], *(line[:4] + line[8:] for line in lines[1:])]))
@@ -99,11 +110,17 @@ def test_labels_match_however_the_amplifier_spells_them():
         Labels(("2",), ("S  2",))
 
 
-def test_onsets_that_are_not_seconds_are_noticed(tmp_path):
+def test_slips_in_an_events_table_are_noticed(tmp_path):
     (tmp_path / "muse.csv").write_text(muse_csv()[0])
     recording = open_recording(tmp_path / "muse.csv")
     (tmp_path / "e.tsv").write_text("onset\n500\n1500\n")
     with pytest.raises(BciError, match="must be seconds"):
+        read_events(tmp_path / "e.tsv", recording)
+    (tmp_path / "e.tsv").write_text("onset\titem\n0.5\ta\n1,200\tb\n")
+    with pytest.raises(BciError, match=r"line 3: onset is '1,200'\. Use one decimal mark"):
+        read_events(tmp_path / "e.tsv", recording)
+    (tmp_path / "e.tsv").write_text("onset\ttrial_type\n0.5\ttarget\n1.5\tnontaget\n")
+    with pytest.warns(BciWarning, match="not taken for 'nontarget'"):
         read_events(tmp_path / "e.tsv", recording)
     (tmp_path / "e.tsv").write_text("onset\n1.5\n0.5\n9\n")
     with pytest.warns(BciWarning, match="1 of the 3"):
