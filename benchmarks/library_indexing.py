@@ -24,22 +24,26 @@ for path in pathlib.Path(sys.argv[1]).rglob(sys.argv[2]):
     soundfile.read(path)"""
 
 
-def timed(*arguments: object) -> tuple[float, bytes]:
-    start = time.perf_counter()
+def timed(*arguments: object) -> tuple[float, float, bytes]:
+    """The wall time and CPU time of a whole process, start-up included, and what it printed."""
+    start, before = time.perf_counter(), os.times()
     printed = subprocess.check_output([sys.executable, *map(str, arguments)])
-    return time.perf_counter() - start, printed
+    wall_s, after = time.perf_counter() - start, os.times()
+    return (
+        wall_s,
+        after.children_user + after.children_system - before.children_user - before.children_system,
+        printed,
+    )
 
 
 def compare(folder: Path, pattern: str) -> None:
-    """Whole processes by the wall clock, start-up included."""
-    peer_s, _ = timed("-c", _DECODE, folder, pattern)
-    fresh_s, printed = timed("-m", "bci", "library", folder, "--json")
-    cached_s = min(timed("-m", "bci", "library", folder, "--json")[0] for _ in range(3))
-    found = json.loads(printed)
+    runs = {"decoding alone": timed("-c", _DECODE, folder, pattern)}
+    runs["fresh"] = timed("-m", "bci", "library", folder, "--json")
+    runs["cached"] = min(timed("-m", "bci", "library", folder, "--json") for _ in range(3))
+    found = json.loads(runs["fresh"][2])
     print(f"{folder.name}: {len(found['sounds'])} sounds in {len(found['categories'])} categories")
-    print(f"  decoding alone {peer_s:.2f} s")
-    print(f"  fresh          {fresh_s:.2f} s ({fresh_s / peer_s:.2f} x)")
-    print(f"  cached         {cached_s:.2f} s ({cached_s / peer_s:.2f} x)")
+    for name, (wall_s, cpu_s, _) in runs.items():
+        print(f"  {name:15} {wall_s:6.2f} s, CPU {cpu_s:6.2f} s ({cpu_s / runs['decoding alone'][1]:.2f} x)")
 
 
 def judge_crops(folder: Path) -> None:

@@ -17,7 +17,7 @@ Model = TypeVar("Model", bound=BaseModel)
 class Settings(BaseModel):
     """A table of a TOML file. A key that it does not have is an error that suggests the right one."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -14,7 +14,9 @@ from tests.devices import virtual_sound_card  # noqa: F401
 
 def bci(*arguments):
     command = [sys.executable, "-m", "bci", *map(str, arguments), "--json"]
-    return json.loads(subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL).stdout)
+    result = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=120)
+    assert result.returncode in {0, 2}, result.stderr
+    return json.loads(result.stdout)
 
 
 @pytest.mark.usefixtures("virtual_sound_card")
