@@ -1,23 +1,95 @@
 """The one map that long loops go through. Results depend on the seed, and not on who does the work."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import partial
+from importlib import metadata
+from typing import Any, TypeVar
 
 import joblib
 import numpy as np
 
+import bci
+from bci.analysis.extras import import_extra
+from bci.core.errors import BciError, listing
 from bci.core.types import Progress, no_progress
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
+_CONNECT_S = 10
+
+
 @contextmanager
-def workers(jobs: int = 1) -> Iterator[None]:
-    """Within it, the analyses use this many processes. -1 is one for each core."""
-    with joblib.parallel_config(n_jobs=jobs):
-        yield
+def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[None]:
+    """Within it, the analyses use this many processes (-1 is one for each core), or a Dask cluster.
+
+    `scheduler` is the cluster's address, such as `tcp://127.0.0.1:8786`. Its workers are sent the EEG.
+    """
+    if scheduler is None:
+        with joblib.parallel_config(n_jobs=jobs):
+            yield
+    else:
+        with _connected(scheduler) as client, joblib.parallel_config("dask", n_jobs=-1, client=client):
+            yield
+
+
+@contextmanager
+def _connected(scheduler: str) -> Iterator[Any]:
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    if not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\w:]+\]):\d{1,5}", scheduler):
+        raise BciError(f"--scheduler takes an address such as tcp://127.0.0.1:8786, not '{scheduler}'.")
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise BciError(
+            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Start one with `dask scheduler`, "
+            "or use --jobs."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_S)
+        except TimeoutError as error:
+            raise BciError(
+                f"The cluster has no worker. Start some with `dask worker {scheduler}`."
+            ) from error
+        found = client.run(metadata.version, "rsap-bci", on_error="return")
+        if others := [worker for worker, version in found.items() if version != bci.__version__]:
+            raise BciError(
+                f"These workers lack rsap-bci {bci.__version__}: {listing(others, 4)}. Install it there."
+            )
+        yield client
+
+
+def worker_count() -> int:
+    """How many tasks run at once."""
+    return int(joblib.effective_n_jobs(None))
+
+
+def parallel_results(
+    function: Callable[[Task, np.random.Generator], Result],
+    tasks: Sequence[Task],
+    *,
+    seed: int = 0,
+    what: str = "Working",
+    progress: Progress = no_progress,
+) -> Iterator[Result]:
+    """`function(task, rng)` for each task, in order, as they finish. Each has a random stream of its own.
+
+    Bind large arrays with `functools.partial`: a cluster is then sent them once, and not with each task.
+    """
+    bound = partial(function)  # of a partial, this is its own function and arguments
+    streams = np.random.default_rng(seed).spawn(len(tasks))
+    calls = (
+        joblib.delayed(bound.func)(*bound.args, task, rng, **bound.keywords)
+        for task, rng in zip(tasks, streams, strict=True)
+    )
+    progress(what, 0, len(tasks))
+    for done, result in enumerate(joblib.Parallel(return_as="generator")(calls), 1):
+        progress(what, done, len(tasks))
+        yield result
 
 
 def parallel_map(
@@ -28,15 +100,8 @@ def parallel_map(
     what: str = "Working",
     progress: Progress = no_progress,
 ) -> list[Result]:
-    """`function(task, rng)` for each task, in order. Each task has a random stream of its own."""
-    streams = np.random.default_rng(seed).spawn(len(tasks))
-    calls = (joblib.delayed(function)(task, rng) for task, rng in zip(tasks, streams, strict=True))
-    results: list[Result] = []
-    progress(what, 0, len(tasks))
-    for result in joblib.Parallel(return_as="generator")(calls):
-        results.append(result)
-        progress(what, len(results), len(tasks))
-    return results
+    """All of `parallel_results`."""
+    return list(parallel_results(function, tasks, seed=seed, what=what, progress=progress))
 
 
 def batch_sizes(total: int, most: int) -> list[int]:

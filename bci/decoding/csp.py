@@ -1,6 +1,6 @@
 """Common spatial patterns in a searched time-frequency window, then an SVM (Murphy 2011)."""
 
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -51,11 +51,20 @@ def log_variance(sources: Array) -> Array:
 
 def bhattacharyya(features: Array, is_target: Array) -> float:
     """The Bhattacharyya distance between Gaussians fitted to each class of (epochs, features)."""
-    classes = features[is_target], features[~is_target]
-    first, second = (np.cov(rows.T) + 1e-9 * np.eye(features.shape[1]) for rows in classes)
-    difference, pooled = classes[0].mean(axis=0) - classes[1].mean(axis=0), (first + second) / 2
-    volumes = np.linalg.slogdet(np.stack([pooled, first, second]))[1]
-    return float(difference @ np.linalg.solve(pooled, difference) / 8 + (volumes[0] - volumes[1:].mean()) / 2)
+    return float(_distances(features.T[None], is_target)[0])
+
+
+def _distances(features: Array, is_target: Array) -> Array:
+    """`bhattacharyya` for each window of (windows, features, epochs)."""
+    means, spreads = [], []
+    for rows in (is_target, ~is_target):
+        means.append(features[..., rows].mean(axis=2, keepdims=True))
+        centred = features[..., rows] - means[-1]
+        spreads.append(centred @ centred.swapaxes(1, 2) / (rows.sum() - 1) + 1e-9 * np.eye(features.shape[1]))
+    difference, pooled = means[0] - means[1], (spreads[0] + spreads[1]) / 2
+    volumes = np.linalg.slogdet(np.stack([pooled, *spreads]))[1]
+    apart = (difference * np.linalg.solve(pooled, difference)).sum(axis=(1, 2))
+    return apart / 8 + (volumes[0] - volumes[1:].mean(axis=0)) / 2
 
 
 def search_windows(
@@ -75,32 +84,52 @@ def search_windows(
     if np.diff(cuts).min() < 1:
         raise ValueError("Every time bin must hold a sample.")
     spans, bands = list(combinations(range(len(cuts)), 2)), list(combinations(band_edges, 2))
-    distances = {}
+    covers = np.array([[first <= index < last for index in range(len(cuts) - 1)] for first, last in spans])
+    signals, distances = epochs.reshape(-1, len(times)).T, {}
     for number, (low, high) in enumerate(bands):
         progress("Searching windows", number, len(bands))
-        filtered = along_time(epochs, band_pass(times, low, high))
-        covariances = _span_covariances(filtered, is_target, cuts, spans)
-        by_time = np.ascontiguousarray(filtered.transpose(2, 0, 1))
-        for (first, last), by_class in zip(spans, covariances, strict=True):
-            sources = along_time(by_time[cuts[first] : cuts[last]], csp_filters(*by_class).T)
+        filtered = band_pass(times, low, high)[:, cuts[0] : cuts[-1]].T @ signals
+        bins = np.split(filtered.reshape(-1, *epochs.shape[:2]), cuts[1:-1] - cuts[0])
+        filters = np.array([csp_filters(*pair) for pair in _span_covariances(bins, is_target, covers)])
+        found = _distances(_span_features(bins, filters, covers), is_target)
+        for (first, last), distance in zip(spans, found.tolist(), strict=True):
             window = Window(float(time_edges[first]), float(time_edges[last]), float(low), float(high))
-            distances[window] = bhattacharyya(log_variance(np.moveaxis(sources, 0, -1)), is_target)
+            distances[window] = distance
     progress("Searching windows", len(bands), len(bands))
     return distances
 
 
-def _span_covariances(epochs: Array, is_target: Array, cuts: Array, spans: list[tuple[int, int]]) -> Array:
-    """Each class's mean trace-normalised covariance (spans, 2, channels, channels), added up bin by bin."""
-    bins = [epochs[:, :, start:stop] for start, stop in pairwise(cuts)]
-    covers = np.array([[first <= index < last for index in range(len(bins))] for first, last in spans])
-    traces = covers @ np.stack([np.einsum("nct,nct->n", part, part) for part in bins])
-    total = np.zeros((len(spans), 2, epochs.shape[1], epochs.shape[1]))
+def _span_covariances(bins: list[Array], is_target: Array, covers: Array) -> Array:
+    """Each class's mean trace-normalised covariance (spans, 2, channels, channels), added up bin by bin.
+
+    A bin is (samples, epochs, channels), and `covers` (spans, bins) says which bins make up each span.
+    """
+    channels = bins[0].shape[2]
+    traces = covers @ np.stack([np.einsum("tnc,tnc->n", part, part) for part in bins])
+    above, beside = np.triu_indices(channels)
+    halves = np.zeros((2, len(covers), len(above)))
     for part, covered in zip(bins, covers.T, strict=True):
-        for side, rows in enumerate((is_target, ~is_target)):
-            chosen = part[rows]
+        for half, rows in zip(halves, (is_target, ~is_target), strict=True):
+            chosen = part.swapaxes(0, 1)[rows]
+            products = (chosen.swapaxes(1, 2).copy() @ chosen).reshape(len(chosen), -1)
             weights = 1 / (traces[covered][:, rows] + 1e-24) / len(chosen)
-            total[covered, side] += np.tensordot(weights, chosen @ chosen.swapaxes(1, 2), 1)
-    return total
+            half[covered] += weights @ products.take(above * channels + beside, axis=1)
+    places = np.empty((channels, channels), int)
+    places[above, beside] = places[beside, above] = np.arange(len(above))
+    return halves.take(places, axis=2).swapaxes(0, 1)
+
+
+def _span_features(bins: list[Array], filters: Array, covers: Array) -> Array:
+    """`log_variance` (spans, 2, epochs) of what each span's own filters pass, added up bin by bin."""
+    sums, squares = np.zeros((2, len(covers), 2, bins[0].shape[1]))
+    for part, covered in zip(bins, covers.T, strict=True):
+        samples, epochs, channels = part.shape
+        sources = filters[covered].reshape(-1, channels) @ part.reshape(-1, channels).T
+        sources = sources.reshape(-1, 2, samples, epochs)
+        sums[covered] += sources.sum(axis=2)
+        squares[covered] += np.einsum("sftn,sftn->sfn", sources, sources)
+    lengths = (covers @ [len(part) for part in bins])[:, None, None]
+    return np.log(np.maximum(squares / lengths - (sums / lengths) ** 2, 0) + 1e-20)
 
 
 class CspSvm(Decoder):

@@ -9,6 +9,7 @@ from bci.simulation.behaviour import Reaction
 from bci.simulation.components import Component, Effect, mirrored
 from bci.simulation.head import CapSize, Dipole
 from bci.simulation.percepts import percept_effect
+from bci.simulation.representations import consonant_effect, picture_effect
 
 RESPONSE_S = 1.0
 _LATENCY_JITTER_S = 0.04
@@ -16,7 +17,7 @@ _SIZE_JITTER = 0.25
 #: A target this long after the last gets 63% of the full N2 and P3.
 _RECOVERY_S = 2.0
 #: What the paradigms other than rsap add to the response to every sound.
-_EFFECTS: tuple[Effect, ...] = (percept_effect,)
+_EFFECTS: tuple[Effect, ...] = (percept_effect, consonant_effect, picture_effect)
 
 
 def recovery(since_target_s: float) -> float:

@@ -1,0 +1,278 @@
+"""`rsa`: how well each two consonants are told apart over time, and which features that follows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import mne
+import numpy as np
+import pandas as pd
+
+from bci.analysis.conditions import People, each_participant
+from bci.analysis.consonants import geometry
+from bci.analysis.consonants.pairwise import pairwise_accuracy, shuffled_accuracy
+from bci.analysis.consonants.significance import Measure
+from bci.analysis.consonants.trials import dss, mixed_averages
+from bci.core.errors import BciError, listing, unknown, warn
+from bci.core.types import Array, Progress, no_progress
+from bci.paradigms.phonetics import ARTICULATION
+from bci.recording.events import event_key
+
+FEWEST_CONSONANTS = 4
+MAX_SAMPLES = 1000
+WITHIN, BETWEEN = "within groups", "between groups"
+
+
+@dataclass(frozen=True)
+class Component:
+    """A participant's first DSS component."""
+
+    pattern: Array  #: in µV for one unit of the component
+    info: mne.Info
+    waves: Array  #: (consonants, samples): each consonant's mean
+
+
+@dataclass(frozen=True)
+class RsaResult:
+    """Pairs are in the order of `pairs`. All but `accuracy` is of the longest window."""
+
+    consonants: tuple[str, ...]
+    epoch_times: Array
+    components: dict[str, Component]  #: by participant
+    windows_s: tuple[float, ...]
+    #: For each length of window: the windows' centres, and the mean accuracy over pairs.
+    centres: dict[float, Array]
+    accuracy: dict[float, Measure]
+    matrices: Array  #: (participants, pairs, windows) of accuracy
+    pair_accuracy: Measure  #: each pair's mean after the onset
+    #: Accuracy within and between confusion groups, and how much higher it is between them after the onset.
+    confusion: dict[str, Measure]
+    confusion_gap: Measure | None
+    #: The features and their sums, and the τ-a of each with the mean matrix after the onset.
+    models: dict[str, Array]
+    model_fit: Measure
+    #: Each feature's τ-a in each window, and its partial correlation with the other features held constant.
+    tau: dict[str, Measure]
+    partial: dict[str, Measure]
+    agreement: Measure | None  #: the mean τ-a between participants in each window
+    average: int
+    folds: int
+    permutations: int
+    seed: int
+
+    @property
+    def times(self) -> Array:
+        return self.centres[self.windows_s[-1]]
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        return list(combinations(self.consonants, 2))
+
+    @property
+    def accuracy_before_onset(self) -> float:
+        """The mean over the windows that end before the onset. NaN if none does."""
+        early = self.times + self.windows_s[-1] / 2 <= 0
+        return float(self.matrices[..., early].mean()) if early.any() else math.nan
+
+
+def window_centres(times: Array, width: int) -> Array:
+    return ((times[: len(times) - width + 1] + times[width - 1 :]) / 2).round(9)
+
+
+def after_onset(centres: Array) -> Array:
+    """The weights of a mean over the windows that are centred after the onset."""
+    if centres[-1] <= 0:
+        raise BciError("No window is centred after the onset. Use longer epochs, or a shorter --window.")
+    return (centres > 0) / (centres > 0).sum()
+
+
+def rsa(
+    people: People,
+    *,
+    labels: Mapping[str, str] | None = None,
+    windows_s: Sequence[float] = (0.02, 0.05, 0.1),
+    average: int = 6,
+    folds: int = 10,
+    components: int = 1,
+    permutations: int = 1000,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> RsaResult:
+    """Representational similarity analysis of consonants (Sankaran et al. 2018).
+
+    The epochs are locked to the consonant's onset, and their events are named b, d, g, p, t, k, f, s, sh, m
+    and n, or else `labels` gives the consonant of each name. `style` and `vowel` in their metadata are mixed
+    in each average of `average` trials.
+    """
+    lengths = tuple(sorted(set(windows_s)))
+    if min(average, components, permutations) < 1 or folds < 3 or not lengths or not lengths[0] > 0:
+        raise BciError(
+            "rsa needs 3 folds or more, and windows, averages, components and permutations above 0."
+        )
+    rng = np.random.default_rng(seed)
+    found: dict[str, Component] = {}
+    consonants: tuple[str, ...] = ()
+    averaged, times = [], np.empty(0)
+    for name, epochs in each_participant(people):
+        heard = _consonants_heard(name, epochs, labels or {})
+        if not found:
+            consonants, times = tuple(c for c in ARTICULATION if c in set(heard)), epochs.times
+            widths = _widths(lengths, epochs)
+        _check_participant(name, epochs, heard, consonants, times, average * folds)
+        if name in found:
+            raise BciError(f"Two sets of epochs are of {name}. Join them with mne.concatenate_epochs.")
+        rows = np.isin(heard, consonants)
+        classes = np.array([consonants.index(consonant) for consonant in heard[rows]])
+        sources, pattern = _denoised(epochs.get_data(copy=False)[rows], components)
+        waves = np.array([sources[classes == number, 0].mean(axis=0) for number in range(len(consonants))])
+        found[name] = Component(pattern, epochs.info, waves)
+        about = pd.DataFrame(index=classes) if epochs.metadata is None else epochs.metadata[rows]
+        averaged.append(mixed_averages(sources, classes, about, average, folds, rng))
+
+    centres = {length: window_centres(times, width) for length, width in zip(lengths, widths, strict=True)}
+    later = after_onset(centres[lengths[-1]])
+    apart = geometry.differs(consonants, "confusion_group")
+    kinds = {WITHIN: 1 - apart, BETWEEN: apart} if np.ptp(apart) else {}
+    means = np.array([chosen / chosen.sum() for chosen in (np.ones_like(apart), *kinds.values())])
+    by_width = [
+        np.array(parts)
+        for parts in zip(
+            *(pairwise_accuracy(a.values, a.classes, a.folds, widths) for a in averaged), strict=True
+        )
+    ]
+    # A group's shuffles combine those of its participants, so each of them needs fewer.
+    each = min(permutations, max(100, math.ceil(permutations / len(averaged))))
+    shuffled: list[Array] = [np.zeros(1)] * (len(widths) + 1)
+    for averages in averaged:
+        own = shuffled_accuracy(averages, widths, means, later, each, int(rng.integers(2**32)), progress)
+        drawn = rng.permutation(permutations) % each
+        shuffled = [total + part[drawn] / len(averaged) for total, part in zip(shuffled, own, strict=True)]
+
+    matrices = by_width[-1]
+    overall = (matrices @ later).round(12)
+    orders = geometry.relabellings(len(consonants), permutations, rng)
+    features = _features(consonants)
+    models = {
+        " + ".join(names): np.sum([features[name] for name in names], axis=0)
+        for count in range(1, len(features) + 1)
+        for names in combinations(features, count)
+    }
+    fits = [_tau(model, overall[..., None], orders) for model in models.values()]
+    gap = means[-1] - means[-2] if kinds else None
+    between = geometry.agreement(matrices, permutations, seed, progress) if len(matrices) > 1 else None
+    return RsaResult(
+        consonants,
+        times,
+        found,
+        lengths,
+        centres,
+        {s: Measure.tested(by_width[n].mean(axis=1), shuffled[n][:, 0], 0.5) for n, s in enumerate(lengths)},
+        matrices,
+        Measure.tested(overall, shuffled[-1], 0.5),
+        {
+            kind: Measure.tested(means[n] @ matrices, shuffled[-2][:, n], 0.5)
+            for n, kind in enumerate(kinds, 1)
+        },
+        None
+        if gap is None
+        else Measure.tested(overall @ gap[:, None], gap[orders] @ overall.mean(0)[:, None]),
+        models,
+        Measure.tested(np.hstack([fit[0] for fit in fits]), np.hstack([fit[1] for fit in fits])),
+        {name: Measure.tested(*_tau(model, matrices, orders)) for name, model in features.items()},
+        _partial(features, matrices, orders),
+        None if between is None else Measure.tested(between[0][None], between[1]),
+        average,
+        folds,
+        permutations,
+        seed,
+    )
+
+
+def _consonants_heard(name: str, epochs: mne.BaseEpochs, labels: Mapping[str, str]) -> Array:
+    """Each epoch's consonant, or an empty text."""
+
+    def spelt(label: str) -> str:
+        return event_key(label).strip("/").replace("ʃ", "sh")
+
+    for consonant in labels.values():
+        if spelt(consonant) not in ARTICULATION:
+            raise unknown("consonant", consonant, ARTICULATION)
+    given = {event_key(label): spelt(consonant) for label, consonant in labels.items()}
+    names = {code: given.get(event_key(label), spelt(label)) for label, code in epochs.event_id.items()}
+    known = {code: consonant for code, consonant in names.items() if consonant in ARTICULATION}
+    if len(set(known.values())) < FEWEST_CONSONANTS:
+        raise BciError(
+            f"rsa needs trials of at least {FEWEST_CONSONANTS} of the consonants "
+            f"{listing(ARTICULATION, 20)}, and {name}'s labels are: {listing(epochs.event_id, 20)}. Give a "
+            "recording of the consonants protocol, or say which label is which, as in --consonant 11=b."
+        )
+    if others := [label for label, code in epochs.event_id.items() if code not in known]:
+        warn(f"Left out, since they are not known consonants: {listing(others)}.")
+    return np.array([known.get(code, "") for code in epochs.events[:, 2]])
+
+
+def _widths(lengths: Sequence[float], epochs: mne.BaseEpochs) -> list[int]:
+    rate, samples = epochs.info["sfreq"], len(epochs.times)
+    if samples > MAX_SAMPLES:
+        raise BciError(
+            f"rsa takes epochs of up to {MAX_SAMPLES} samples, not {samples}. Use --set resample_hz=200."
+        )
+    if not lengths[-1] * rate < samples - 1:
+        raise BciError(
+            f"A window of {1000 * lengths[-1]:g} ms does not fit in the epochs. Give a shorter --window."
+        )
+    return [max(1, round(length * rate)) for length in lengths]
+
+
+def _check_participant(
+    name: str, epochs: mne.BaseEpochs, heard: Array, consonants: Sequence[str], times: Array, fewest: int
+) -> None:
+    if epochs.times.shape != times.shape or not np.allclose(epochs.times, times, atol=1e-4):
+        raise BciError(
+            f"The epochs of {name} differ from the others' in rate or span. Use --set resample_hz=N."
+        )
+    counts = {consonant: int(np.sum(heard == consonant)) for consonant in consonants}
+    if few := [f"{consonant} ({count})" for consonant, count in counts.items() if count < fewest]:
+        raise BciError(
+            f"Too few trials: an average in each fold takes {fewest} of each consonant, and {name} has "
+            f"fewer of {listing(few)}. Record more, or lower --average or --folds."
+        )
+    if more := sorted(set(heard) - {"", *consonants}):
+        warn(f"Left out, since the first participant did not hear them: {listing(more)}.")
+
+
+def _denoised(volts: Array, components: int) -> tuple[Array, Array]:
+    """The DSS components of the z-scored channels, and the first one's pattern. `volts` is overwritten."""
+    volts -= volts.mean(axis=(0, 2), keepdims=True)
+    spread = np.sqrt(np.einsum("nct,nct->c", volts, volts) / (volts.shape[0] * volts.shape[2]))
+    if not spread.any():
+        raise BciError("Every EEG channel is flat. Look at the file with `bci inspect`.")
+    volts /= np.where(spread > 1e-9 * spread.max(), spread, np.inf)[:, None]
+    filters, patterns = dss(volts, components)
+    return filters @ volts, 1e6 * spread * patterns[0]
+
+
+def _features(consonants: Sequence[str]) -> dict[str, Array]:
+    """The models of the features in which some of these consonants differ and others do not."""
+    models = {feature: geometry.differs(consonants, feature) for feature in geometry.FEATURES}
+    return {feature: model for feature, model in models.items() if np.ptp(model)}
+
+
+def _tau(model: Array, matrices: Array, orders: Array) -> tuple[Array, Array]:
+    """Each participant's τ-a with the model, and their mean with the model's consonants relabelled."""
+    own = np.array([geometry.tau_a(model[:, None], matrix)[0] for matrix in matrices])
+    summed = sum(geometry.orderings(matrix) for matrix in matrices)
+    relabelled = (geometry.orderings(model[orders].T).T @ summed).astype(float)
+    return own, relabelled / (len(matrices) * math.comb(len(model), 2))
+
+
+def _partial(features: Mapping[str, Array], matrices: Array, orders: Array) -> dict[str, Measure]:
+    models = np.column_stack(list(features.values()))
+    orders = np.vstack([np.arange(len(models)), orders])
+    own, relabelled = [], np.zeros(1)
+    for matrix in matrices:
+        found = geometry.partial_correlations(models, matrix, orders)
+        own.append(found[0].copy())
+        relabelled = relabelled + found[1:] / len(matrices)
+    return {name: Measure.tested(np.array(own)[:, n], relabelled[:, n]) for n, name in enumerate(features)}

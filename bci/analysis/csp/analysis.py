@@ -1,0 +1,271 @@
+"""`csp_search`: the best window, and accuracies from windows that never saw the trials they are tested on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bci.analysis.conditions import Conditions, People, contrasts
+from bci.analysis.csp.classify import Powers, accuracy, binomial_p, cross_validate, unit_peak
+from bci.analysis.csp.measures import read_confounds, stimulus_measures
+from bci.analysis.csp.people import MIN_TRIALS, Person, stimulus_names
+from bci.analysis.csp.regression import Regression, confound_regression
+from bci.analysis.csp.windows import Grid, search
+from bci.analysis.parallel import parallel_map
+from bci.core.errors import BciError, warn
+from bci.core.types import Array, Progress, no_progress
+from bci.decoding.csp import Window
+from bci.sounds.catalogue import Library
+
+WITHIN, ACROSS, EVERYONE = "within participant", "left-out participant", "all"
+
+
+@dataclass(frozen=True)
+class CspSearchResult:
+    conditions: tuple[str, str]
+    grid: Grid
+    #: Each participant's Bhattacharyya distance in each of `grid.windows`, from all their trials.
+    distances: dict[str, Array]
+    #: Each participant's two patterns in the best window, and their channels.
+    patterns: dict[str, tuple[Array, mne.Info]]
+    #: A row for each test and participant, and one for all of a group: accuracy, p-values and committees.
+    accuracies: pd.DataFrame
+    #: The window in which each fold or participant was tested.
+    tested_windows: pd.DataFrame
+    #: A row for each test and trial.
+    predictions: pd.DataFrame
+    #: A row for each stimulus: its condition, its measures, and its share of votes in each test.
+    stimuli: pd.DataFrame
+    regressions: dict[str, Regression]
+
+    @property
+    def mean_distances(self) -> Array:
+        return np.mean(list(self.distances.values()), axis=0)
+
+    @property
+    def best(self) -> Window:
+        """Where the distance is largest on average. All trials chose it, so none is tested in it."""
+        return self.grid.best(self.mean_distances)
+
+    @property
+    def searched(self) -> int:
+        return len(self.grid.windows)
+
+    def overall(self, test: str = WITHIN) -> pd.Series:
+        """The row of `accuracies` for the group, or for the one person."""
+        return self.accuracies[self.accuracies["test"] == test].iloc[-1]
+
+    def mean_patterns(self) -> tuple[Array, mne.Info]:
+        """Over participants, on the channels that all have, with the patterns' arbitrary signs aligned."""
+        infos = [info for _, info in self.patterns.values()]
+        shared = _shared_channels(infos)
+        each = np.array(
+            [maps[:, [info.ch_names.index(c) for c in shared]] for maps, info in self.patterns.values()]
+        )
+        leading = np.linalg.svd(each.swapaxes(0, 1), full_matrices=False)[2][:, 0]
+        mean = (each * np.sign((each * leading).sum(axis=2, keepdims=True))).mean(axis=0)
+        return unit_peak(mean), mne.pick_info(infos[0], [infos[0].ch_names.index(c) for c in shared])
+
+
+@dataclass(frozen=True)
+class _Tested:
+    """One participant's predictions in one test."""
+
+    windows: list[Window]
+    predicted: Array
+    chance: Array
+
+
+def csp_search(
+    people: People,
+    conditions: Conditions | None = None,
+    *,
+    span_s: tuple[float, float] = (0.0, 0.5),
+    max_hz: float = 50.0,
+    steps: int = 15,
+    permutations: int = 200,
+    confounds: str | Path | pd.DataFrame | None = None,
+    library: Library | None = None,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> CspSearchResult:
+    """Search time and frequency for the CSP window that best parts two conditions (Murphy et al. 2011).
+
+    Committees and the confound regression need an `item` column in the epochs' metadata. `confounds` is a
+    table with an `item` column and one for each measure, and `library` holds the pictures that were shown.
+    """
+    if permutations < 1:
+        raise BciError("The permutation test needs at least one permutation.")
+    grid, group = Grid(span_s, max_hz, steps), []
+    given = None if confounds is None else read_confounds(confounds)
+    for contrast in contrasts(people, conditions, MIN_TRIALS):
+        grid.check(contrast.epochs.times)
+        group.append(Person.of(contrast))
+    if len({person.name for person in group}) < len(group):
+        raise BciError("Two sets of epochs name the same participant. Join them with mne.concatenate_epochs.")
+    if len(shared := _shared_channels([person.info for person in group])) < 2:
+        raise BciError("The participants have no two channels in common. Analyse each alone.")
+    if max_hz > 1.2 * (passed := min(person.info["lowpass"] for person in group)):
+        warn(
+            f"The search reaches {max_hz:g} Hz, but the EEG is low-passed at {passed:g} Hz. See --set "
+            "band_hz."
+        )
+    items = stimulus_names(group)
+    measures = stimulus_measures(group, items, given, library)
+
+    rng = np.random.default_rng(seed)
+    with threadpool_limits(1):  # the matrices are small, and threads only slow them down
+        distances = {
+            p.name: search(p.epochs, p.is_first, p.times, grid, progress, f"Searching {p.name}")
+            for p in group
+        }
+        tests = {WITHIN: [_within(person, distances, grid, permutations, rng, progress) for person in group]}
+        if len(group) > 1:
+            windows = [tested.windows[0] for tested in tests[WITHIN]]
+            tests[ACROSS] = _across(group, shared, windows, permutations, rng, progress)
+
+    best = grid.best(np.mean(list(distances.values()), axis=0))
+    predictions = _prediction_table(group, items, tests)
+    stimuli, regressions = measures.copy(), {}
+    for test, rows in predictions.groupby("test", sort=False) if items else ():
+        votes = rows.groupby("item")["predicted_first"].mean()
+        stimuli[f"votes_{str(test).split()[0].replace('-', '_')}"] = votes
+        if regression := confound_regression(votes, measures):
+            regressions[str(test)] = regression
+    return CspSearchResult(
+        contrast.names,
+        grid,
+        distances,
+        {p.name: (Powers.of(p.epochs, p.times, best).patterns(p.is_first), p.info) for p in group},
+        _accuracy_table(group, tests, predictions),
+        pd.DataFrame(
+            {"participant": person.name, "fold": fold, **window._asdict()}
+            for person, tested in zip(group, tests[WITHIN], strict=True)
+            for fold, window in enumerate(tested.windows, 1)
+        ),
+        predictions,
+        stimuli.rename_axis("item").reset_index(),
+        regressions,
+    )
+
+
+def _shared_channels(infos: list[mne.Info]) -> list[str]:
+    return [label for label in infos[0].ch_names if all(label in info.ch_names for info in infos)]
+
+
+def _within(
+    person: Person,
+    distances: Mapping[str, Array],
+    grid: Grid,
+    permutations: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> _Tested:
+    """In the other participants' window, or for one person in that of each fold's training trials."""
+    if others := [found for name, found in distances.items() if name != person.name]:
+        windows = [grid.best(np.mean(others, axis=0))] * len(person.folds)
+    else:
+        windows = []
+        for fold, (train, _) in enumerate(person.folds, 1):
+            what = f"Searching fold {fold} of {len(person.folds)}"
+            windows.append(
+                grid.best(
+                    search(person.epochs[train], person.is_first[train], person.times, grid, progress, what)
+                )
+            )
+    powers = {window: Powers.of(person.epochs, person.times, window) for window in set(windows)}
+    by_fold = [powers[window] for window in windows]
+    return _Tested(
+        windows, *cross_validate(by_fold, person.is_first, person.folds, permutations, rng, progress)
+    )
+
+
+def _across(
+    group: list[Person],
+    channels: list[str],
+    windows: list[Window],
+    permutations: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> list[_Tested]:
+    """The decoder has not seen the left-out labels, so shuffling them needs no new fit."""
+    trials = [(person.standardised(channels), person.times, person.is_first) for person in group]
+    task = partial(_leave_out, trials)
+    found = parallel_map(task, list(enumerate(windows)), what="Leaving participants out", progress=progress)
+    tested = []
+    for person, window, predicted in zip(group, windows, found, strict=True):
+        shuffled = rng.permuted(np.tile(person.is_first, (permutations, 1)), axis=1)
+        tested.append(_Tested([window], predicted, accuracy(shuffled, predicted)))
+    return tested
+
+
+def _leave_out(trials: list[tuple[Array, Array, Array]], task: tuple[int, Window], _: object) -> Array:
+    left_out, window = task
+    labels = [is_first for _, _, is_first in trials]
+    owners = np.repeat(np.arange(len(trials)), [len(part) for part in labels])
+    powers = Powers.joined([Powers.of(epochs, times, window) for epochs, times, _ in trials])
+    return powers.predict(
+        np.concatenate(labels), np.flatnonzero(owners != left_out), np.flatnonzero(owners == left_out)
+    )
+
+
+def _prediction_table(
+    group: list[Person], items: list[pd.Series] | None, tests: Mapping[str, list[_Tested]]
+) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame(
+            {
+                "test": test,
+                "participant": person.name,
+                **{column: person.trials[column] for column in ("run", "onset") if column in person.trials},
+                "item": items[number] if items else None,
+                "is_first": person.is_first,
+                "predicted_first": tested.predicted,
+            }
+        )
+        for test, results in tests.items()
+        for number, (person, tested) in enumerate(zip(group, results, strict=True))
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _accuracy_table(
+    group: list[Person], tests: Mapping[str, list[_Tested]], predictions: pd.DataFrame
+) -> pd.DataFrame:
+    rows = []
+    for test, results in tests.items():
+        trials = predictions[predictions["test"] == test]
+        scores = [float(accuracy(p.is_first, r.predicted)) for p, r in zip(group, results, strict=True)]
+        for person, score, tested in zip(group, scores, results, strict=True):
+            own = trials[trials["participant"] == person.name]
+            rows.append({"test": test, "participant": person.name} | _scored(own, score, tested.chance))
+        if len(group) > 1:
+            chance = np.mean([tested.chance for tested in results], axis=0)
+            rows.append(
+                {"test": test, "participant": EVERYONE} | _scored(trials, float(np.mean(scores)), chance)
+            )
+    return pd.DataFrame(rows)
+
+
+def _scored(trials: pd.DataFrame, score: float, chance: Array) -> dict[str, float]:
+    return {
+        "trials": len(trials),
+        "accuracy": score,
+        "p_permutation": (1 + np.sum(chance >= score - 1e-12)) / (1 + len(chance)),
+        "p_binomial": binomial_p(score, trials["is_first"].to_numpy()),
+        "shuffled_mean": chance.mean(),
+        "shuffled_95": np.quantile(chance, 0.95),
+        "committee": committee_accuracy(trials),
+    }
+
+
+def committee_accuracy(trials: pd.DataFrame) -> float:
+    """The accuracy of the majority over each item's trials; a tie is half right. NaN without items."""
+    votes = trials.groupby("item")[["is_first", "predicted_first"]].mean()
+    right = 0.5 + (votes["is_first"] - 0.5) * np.sign(votes["predicted_first"] - 0.5)
+    return float(right.groupby(votes["is_first"]).mean().mean())

@@ -1,0 +1,104 @@
+"""Classification in one window, as `CspSvm` does it, but quick to repeat with shuffled labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import stats
+from sklearn.svm import SVC
+
+from bci.analysis.parallel import batch_sizes, parallel_map
+from bci.core.types import Array, Progress
+from bci.decoding.base import along_time, balanced_weights
+from bci.decoding.csp import Window, band_pass, csp_filters
+
+_SHUFFLES_A_TASK = 50
+
+
+@dataclass(frozen=True)
+class Powers:
+    """All that CSP needs of some trials in one window."""
+
+    products: Array  #: (trials, channels, channels): the mean over time of each product of two channels
+    means: Array  #: (trials, channels)
+
+    @classmethod
+    def of(cls, epochs: Array, times: Array, window: Window) -> "Powers":
+        kept = slice(*np.searchsorted(times, [window.start_s - 1e-9, window.end_s - 1e-9]))
+        cropped = along_time(epochs, band_pass(times, window.low_hz, window.high_hz)[:, kept])
+        return cls(cropped @ cropped.swapaxes(1, 2) / cropped.shape[2], cropped.mean(axis=2))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Powers"]) -> "Powers":
+        return cls(np.concatenate([p.products for p in parts]), np.concatenate([p.means for p in parts]))
+
+    def covariances(self, is_first: Array, rows: Array) -> Array:
+        """Each class's mean trace-normalised covariance over `rows`."""
+        weights = np.zeros((2, len(is_first)))
+        weights[np.where(is_first[rows], 0, 1), rows] = 2 * balanced_weights(is_first[rows])
+        return np.tensordot(weights / (np.einsum("ncc->n", self.products) + 1e-24), self.products, 1)
+
+    def features(self, filters: Array) -> Array:
+        """(trials, filters): the log variance of what each filter passes."""
+        squares = np.tensordot(self.products, np.einsum("fc,fd->cdf", filters, filters))
+        return np.log(np.maximum(squares - (self.means @ filters.T) ** 2, 0) + 1e-20)
+
+    def patterns(self, is_first: Array) -> Array:
+        """(2, channels): how the source that is stronger in each class shows on the scalp. The peak is 1."""
+        covariances = self.covariances(is_first, np.arange(len(is_first)))
+        return unit_peak(csp_filters(*covariances) @ covariances.sum(axis=0))
+
+    def predict(self, is_first: Array, train: Array, test: Array) -> Array:
+        """Whether each of the trials `test` is taken for the first class. Only `train` is fitted on."""
+        features = self.features(csp_filters(*self.covariances(is_first, train)))
+        low, high = features[train].min(axis=0), features[train].max(axis=0)
+        scaled = (features - (high + low) / 2) / ((high - low) / 2 + 1e-9)
+        machine = SVC(gamma="auto", class_weight="balanced").fit(scaled[train], is_first[train])
+        return machine.predict(scaled[test])
+
+
+def unit_peak(patterns: Array) -> Array:
+    peaks = np.take_along_axis(patterns, np.abs(patterns).argmax(axis=-1)[..., None], -1)
+    return patterns / np.where(peaks == 0, 1, peaks)
+
+
+def accuracy(is_first: Array, predicted: Array) -> Array:
+    """The mean of the two classes' hit rates, so that chance is a half however rare one of them is."""
+    hits = (is_first & predicted).sum(axis=-1) / is_first.sum(axis=-1)
+    return (hits + (~is_first & ~predicted).sum(axis=-1) / (~is_first).sum(axis=-1)) / 2
+
+
+def binomial_p(score: float, is_first: Array) -> float:
+    """One-sided. Unequal classes count as the number of balanced trials that gives the same variance."""
+    trials = round(4 / (1 / is_first.sum() + 1 / (~is_first).sum()))
+    return float(stats.binom.sf(round(score * trials) - 1, trials, 0.5))
+
+
+def cross_validate(
+    powers: Sequence[Powers],
+    is_first: Array,
+    folds: Sequence[tuple[Array, Array]],
+    permutations: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Array, Array]:
+    """Each trial's prediction from its fold's `powers`, and the accuracies with labels shuffled by fold."""
+    labellings = np.tile(is_first, (1 + permutations, 1))
+    for _, test in folds:
+        labellings[1:, test] = rng.permuted(labellings[1:, test], axis=1)
+    batches = np.split(labellings, np.cumsum(batch_sizes(len(labellings), _SHUFFLES_A_TASK))[:-1])
+    tasks = [(fold, batch) for fold in range(len(folds)) for batch in batches]
+    task = partial(_predict_batch, list(powers), list(folds))
+    parts = parallel_map(task, tasks, what="Shuffling labels", progress=progress)
+    predicted = np.zeros_like(labellings)
+    for fold, (_, test) in enumerate(folds):
+        predicted[:, test] = np.concatenate(parts[fold * len(batches) : (fold + 1) * len(batches)])
+    return predicted[0], accuracy(labellings[1:], predicted[1:])
+
+
+def _predict_batch(
+    powers: list[Powers], folds: list[tuple[Array, Array]], task: tuple[int, Array], _: object
+) -> Array:
+    fold, labellings = task
+    return np.array([powers[fold].predict(labels, *folds[fold]) for labels in labellings])

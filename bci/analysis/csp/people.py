@@ -1,0 +1,78 @@
+"""Each participant's trials of the two conditions, ready for the search."""
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import StratifiedKFold
+
+from bci.analysis.conditions import Contrast
+from bci.core.errors import BciError
+from bci.core.types import Array
+from bci.decoding.folds import blocked_folds
+
+FOLDS = 5
+MIN_TRIALS = 15
+_FEWEST_TO_TRAIN = 5
+
+
+@dataclass(frozen=True)
+class Person:
+    name: str
+    epochs: Array  #: (trials, channels, samples) in µV
+    is_first: Array
+    times: Array
+    info: mne.Info
+    trials: pd.DataFrame  #: the epochs' metadata
+    folds: list[tuple[Array, Array]]
+
+    @classmethod
+    def of(cls, contrast: Contrast) -> "Person":
+        source, rows = contrast.epochs, contrast.first | contrast.second
+        if len(source.ch_names) < 2:
+            raise BciError(f"Spatial patterns need two EEG channels, and {contrast.participant} has one.")
+        trials = pd.DataFrame(index=range(len(source))) if source.metadata is None else source.metadata
+        trials, is_first = trials[rows].reset_index(drop=True), contrast.first[rows]
+        folds = _folds(source, rows, is_first)
+        if any(np.bincount(is_first[train], minlength=2).min() < _FEWEST_TO_TRAIN for train, _ in folds):
+            raise BciError(
+                f"The two conditions of {contrast.participant} come one after the other, so a stretch of "
+                "time cannot be held out to test on. They must alternate, in trials or in short blocks."
+            )
+        return cls(
+            contrast.participant,
+            contrast.microvolts(rows),
+            is_first,
+            source.times,
+            source.info,
+            trials,
+            folds,
+        )
+
+    def standardised(self, channels: list[str]) -> Array:
+        """The epochs on these channels, each of which has a mean of 0 and a standard deviation of 1."""
+        epochs = self.epochs[:, [self.info.ch_names.index(label) for label in channels]]
+        epochs -= epochs.mean(axis=(0, 2), keepdims=True)
+        return epochs / (epochs.std(axis=(0, 2), keepdims=True) + 1e-12)
+
+
+def _folds(epochs: mne.BaseEpochs, rows: Array, is_first: Array) -> list[tuple[Array, Array]]:
+    samples = epochs.events[:, 0]
+    if np.median(np.diff(samples)) == 1:  # an EpochsArray that was given no times
+        return list(StratifiedKFold(FOLDS).split(is_first, is_first))
+    onsets = samples[rows] / epochs.info["sfreq"]
+    return blocked_folds(is_first, onsets, float(np.ptp(epochs.times)), n_folds=FOLDS)
+
+
+def stimulus_names(people: list[Person]) -> list[pd.Series] | None:
+    """What each trial showed, or None where the trials name no stimulus that keeps to one condition."""
+    if not all("item" in person.trials and person.trials["item"].notna().all() for person in people):
+        return None
+    is_first = np.concatenate([person.is_first for person in people])
+    for columns in ["item"], ["query", "item"]:  # in a speller, an item is the target of one query only
+        if all(set(columns) <= set(person.trials) for person in people):
+            names = [person.trials[columns].map(str).agg("/".join, axis=1) for person in people]
+            if pd.Series(is_first).groupby(np.concatenate(names)).nunique().max() == 1:
+                return names
+    return None
