@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bci.core import messages
+from bci.core.errors import BciError
 from bci.core.messages import Marker
 from bci.paradigms.plan import plan_experiment
 from bci.paradigms.protocol import Protocol, load_protocol
@@ -104,6 +105,8 @@ def run(
     """Present an experiment, and record it in the folder `out`."""
     setup, observer = setup or Setup(), observer or Observer()
     protocol, library = protocol_and_library(protocol, library, observer)
+    if protocol.task.needs_window and not (setup.presenter.window or setup.simulation or setup.link):
+        raise BciError(f"{protocol.name} asks questions on the screen, so it cannot run with --headless.")
     job = ExperimentJob(protocol, library, seed, start_block)
     recording = recording_path(setup, protocol.name, out)
     run_job(job, setup, library, observer, recording)
