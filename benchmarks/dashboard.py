@@ -120,7 +120,9 @@ def measure(
     sender = context.Process(target=send, args=(samples, labels, theirs), daemon=True)
     sender.start()
     with mock.patch.object(Scoring, "push", timed_push):
-        frames = in_window(work, page) if page else work(Observer())
+        frames = in_window(work, page) if page else np.zeros(0)
+        if not page:
+            work(Observer())
     ours.send(None)
     stamps, pushed = np.array(ours.recv()).T
     sender.join()

@@ -27,7 +27,7 @@ def save_as(monkeypatch, path):
 
 def test_a_calibration_fills_its_view_and_is_chosen_for_retrieval_and_replay(operator):
     window, page = operator.window, operator.window.calibration
-    operator.fill(participant="<b>p01", source="virtual-fast", blocks=2, decoder="gmm-topography", seed=1)
+    operator.fill(participant="<b>p01", source="virtual-fast", blocks=2, decoder="gmm-topography-lda", seed=1)
     operator.press(Qt.Key_F5)
     assert not window.starts[jobs.run_retrieval].isEnabled()
     operator.finish()
