@@ -28,7 +28,9 @@ def _epochs(microvolts, times, names, codes, metadata, rng):
     info = mne.create_info(channels, round(1 / (times[1] - times[0])), "eeg")
     events = np.column_stack([1000 * np.arange(count), np.zeros(count, int), codes])
     event_id = {name: code for code, name in enumerate(names)}
-    return mne.EpochsArray(1e-6 * (microvolts + noise), info, events, times[0], event_id, metadata=metadata, verbose="ERROR")
+    return mne.EpochsArray(
+        1e-6 * (microvolts + noise), info, events, times[0], event_id, metadata=metadata, verbose="ERROR"
+    )
 
 
 def consonant_epochs(seed, *, trials=60, channels=8, gain=1.0):
@@ -37,7 +39,9 @@ def consonant_epochs(seed, *, trials=60, channels=8, gain=1.0):
     effects = np.array([consonant_effect(Reaction(percept=name), times, 16, rng) for name in CONSONANTS])
     strongest = effects[..., np.abs(effects[0]).max(axis=0).argmax()]
     waves = gain * strongest - 4 * np.exp(-(((times - 0.1) / 0.03) ** 2))
-    return _epochs(waves[codes][:, None] * rng.normal(0, 0.7, (channels, 1)), times, CONSONANTS, codes, None, rng)
+    return _epochs(
+        waves[codes][:, None] * rng.normal(0, 0.7, (channels, 1)), times, CONSONANTS, codes, None, rng
+    )
 
 
 def picture_epochs(seed, *, trials=60, gain=1.0):
@@ -55,7 +59,9 @@ def consonants(runs):
     print(f"rsa, 15 participants: {result.accuracy_before_onset:.1%} before the onset")
     for name, measure in result.partial.items():
         print(f"  {name}: {periods(measure.significant, result.times)}")
-    nulls = [rsa(consonant_epochs(100 + seed, gain=0), windows_s=[0.1], permutations=200) for seed in range(runs)]
+    nulls = [
+        rsa(consonant_epochs(100 + seed, gain=0), windows_s=[0.1], permutations=200) for seed in range(runs)
+    ]
     measures = [null.accuracy[0.1] for null in nulls]
     print(
         f"rsa, {runs} participants with no effect: {np.mean([m.mean for m in measures]):.1%}; p <= 0.05 in "
@@ -72,8 +78,8 @@ def pictures(runs):
     rows = pd.DataFrame(null.overall() for null in nulls)
     print(
         f"csp-search, {runs} participants with no effect: {rows['accuracy'].mean():.1%} ± "
-        f"{rows['accuracy'].sem():.1%}; p <= 0.05 in {(rows['p_permutation'] <= 0.05).sum()} by permutation, and "
-        f"{(rows['p_binomial'] <= 0.05).sum()} by the binomial test"
+        f"{rows['accuracy'].sem():.1%}; p <= 0.05 in {(rows['p_permutation'] <= 0.05).sum()} by "
+        f"permutation, and {(rows['p_binomial'] <= 0.05).sum()} by the binomial test"
     )
 
 

@@ -1,8 +1,8 @@
 """Pairwise decoding against a scikit-learn loop: `python -m benchmarks.rsa`.
 
-One simulated participant of the paper's size: 2970 trials × 96 channels, -200 to 600 ms at 200 Hz. CPU time on
-one thread. The loop is timed on a random sample of the pairs and windows. Its classifier is the discriminant
-of `NearestCentroid`, which is diagonal LDA.
+One simulated participant of the paper's size: 2970 trials × 96 channels, -200 to 600 ms at 200 Hz. CPU time
+on one thread. The loop is timed on a random sample of the pairs and windows. Its classifier is the
+discriminant of `NearestCentroid`, which is diagonal LDA.
 """
 
 import argparse
@@ -25,7 +25,11 @@ WIDTHS = (4, 10, 20)
 def loop_accuracy(averages, pair, start, width):
     rows = np.isin(averages.classes, pair)
     features = averages.values[rows, :, start : start + width].reshape(rows.sum(), -1)
-    is_second, folds, guessed = averages.classes[rows] == pair[1], averages.folds[rows], np.zeros(rows.sum(), bool)
+    is_second, folds, guessed = (
+        averages.classes[rows] == pair[1],
+        averages.folds[rows],
+        np.zeros(rows.sum(), bool),
+    )
     for fold in np.unique(folds):
         model = NearestCentroid().fit(features[folds != fold], is_second[folds != fold])
         guessed[folds == fold] = model.decision_function(features[folds == fold]) > 0
@@ -38,7 +42,9 @@ def main():
     sample, rng = parser.parse_args().sample, np.random.default_rng(0)
     epochs = consonant_epochs(0, trials=270, channels=96)
     data, began = epochs.get_data(copy=False), time.process_time()
-    averages = mixed_averages(dss(data)[0] @ data, epochs.events[:, 2], pd.DataFrame(index=range(len(data))), 6, 10, rng)
+    averages = mixed_averages(
+        dss(data)[0] @ data, epochs.events[:, 2], pd.DataFrame(index=range(len(data))), 6, 10, rng
+    )
     preparing, began = time.process_time() - began, time.process_time()
     ours = pairwise_accuracy(averages.values, averages.classes, averages.folds, WIDTHS)
     decoding, began = time.process_time() - began, time.process_time()

@@ -13,7 +13,7 @@ from bci.simulation.head import CapSize, Dipole
 #: The times follow Sankaran et al. and Murphy et al. Neither gives sizes.
 MANNER_S, VOICING_S = (0.05, 0.15), (0.2, 0.45)
 BURST_S, BURST_HZ = (0.1, 0.367), (6.7, 16.7)
-_MANNER_UV, _VOICING_UV, _BURST_UV = 2.5, 1.5, 9.0
+_MANNER_UV, _VOICING_UV, _BURST_UV = 2.5, 1.5, 4.5
 _MANNER_PHASE = {"plosive": 0.0, "fricative": 2 * math.pi / 3, "nasal": 4 * math.pi / 3}
 _VOICING_SIGN = {"voiced": 1, "unvoiced": -1}
 _BURST_TONES = 12

@@ -99,6 +99,16 @@ def _rows_for(items: pd.Index, given: pd.DataFrame) -> pd.DataFrame:
     return given.loc[found].set_axis(items)
 
 
+def _measured_pictures(library: Library, items: list[str]) -> pd.DataFrame:
+    known = {sound.item for sound in library.sounds}
+    if absent := [item for item in items if item not in known]:
+        warn(f"{library.source} lacks {listing(absent, 4)}, so they are not measured. See --library.")
+    paths = {item: path for item in items if item in known and (path := library.picture_path(item))}
+    normalise = library.conditioning.match != "none"
+    found = {item: picture_measures(load_picture(path, normalise=normalise)) for item, path in paths.items()}
+    return pd.DataFrame.from_dict(found, orient="index")
+
+
 def stimulus_measures(
     group: list[Person], items: list[pd.Series] | None, given: pd.DataFrame | None, library: Library | None
 ) -> pd.DataFrame:
@@ -120,10 +130,8 @@ def stimulus_measures(
         measures = measures.join(_rows_for(measures.index, given))
 
     own = pd.DataFrame(index=measures.index)
-    if library is not None and (paths := {item: library.picture_path(item) for item in measures.index}):
-        normalise = library.conditioning.match != "none"
-        pictures = {i: picture_measures(load_picture(p, normalise=normalise)) for i, p in paths.items() if p}
-        own = own.join(pd.DataFrame.from_dict(pictures, orient="index"))
+    if library is not None:
+        own = own.join(_measured_pictures(library, list(measures.index)))
     if "object" in trials:
         own["name_letters"] = by_item["object"].first().map(lambda name: sum(map(str.isalpha, str(name))))
     if "reaction_time_s" in trials and trials["reaction_time_s"].notna().any():

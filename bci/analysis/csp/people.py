@@ -14,6 +14,8 @@ from bci.decoding.folds import blocked_folds
 
 FOLDS = 5
 MIN_TRIALS = 15
+#: Trials × channels²: a covariance of each trial is kept, and this many take 1.6 GB.
+MAX_PRODUCTS = 200_000_000
 _FEWEST_TO_TRAIN = 5
 
 
@@ -32,6 +34,11 @@ class Person:
         source, rows = contrast.epochs, contrast.first | contrast.second
         if len(source.ch_names) < 2:
             raise BciError(f"Spatial patterns need two EEG channels, and {contrast.participant} has one.")
+        if rows.sum() > (most := MAX_PRODUCTS // len(source.ch_names) ** 2):
+            raise BciError(
+                f"With {len(source.ch_names)} channels the search takes up to {most} trials, and "
+                f"{contrast.participant} has {rows.sum()}. Give fewer recordings, or choose with --where."
+            )
         trials = pd.DataFrame(index=range(len(source))) if source.metadata is None else source.metadata
         trials, is_first = trials[rows].reset_index(drop=True), contrast.first[rows]
         folds = _folds(source, rows, is_first)

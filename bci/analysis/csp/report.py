@@ -167,13 +167,11 @@ def _confounds(result: CspSearchResult, report: Report) -> None:
     for test, regression in result.regressions.items():
         weights = regression.reduced.weights["weight"]
         kept = (
-            listing(f"{name} ({weight:+.2f})" for name, weight in weights.items())
-            if len(weights)
-            else "nothing"
+            listing(f"{name} ({weight:+.2f})" for name, weight in weights.items()) if len(weights) else "none"
         )
         report.findings.append(
-            f"The votes ({test}) are explained by {kept}"
-            + ("." if CONDITION in weights else ", and not by the condition.")
+            f"The votes ({test}) keep these weights after stepwise AIC: {kept}"
+            + ("." if CONDITION in weights else ". The condition is not among them.")
         )
         caption = f"{test.capitalize()}, {regression.stimuli} stimuli: R² = {regression.full.r_squared:.2f}, "
         caption += f"and {regression.reduced.r_squared:.2f} reduced."
