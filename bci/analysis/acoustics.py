@@ -50,7 +50,7 @@ def spectrogram(clip: Array, samples: int) -> tuple[Array, Array, Array]:
     """Frequencies, times and levels in dB of a clip that is cut or filled with silence to `samples`."""
     padded = np.pad(clip[:samples], (0, max(0, samples - len(clip))))
     frequencies, times, power = signal.spectrogram(
-        padded, RATE_HZ, "hamming", _FRAME, 0, _PADDED, detrend=False, scaling="spectrum"
+        padded, RATE_HZ, "hann", _FRAME, 0, _PADDED, detrend=False, scaling="spectrum"
     )
     return frequencies, times, 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10)))
 
@@ -91,7 +91,7 @@ def compare_sounds(
     parts = parallel_map(
         task, batch_sizes(iterations, 250), seed=seed, what="Resampling sounds", progress=progress
     )
-    p = (1 + sum(as_large for as_large, _ in parts)) / (1 + iterations)
+    p = (1 + np.sum([as_large for as_large, _ in parts], axis=0)) / (1 + iterations)
     reliable = np.pad(_surrounded(p < alpha), 1)
     areas = np.concatenate([areas for _, areas in parts])
     overall = (1 + np.sum(areas >= _surrounded(np.abs(t) > limit).sum())) / (1 + iterations)

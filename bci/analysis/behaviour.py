@@ -59,7 +59,7 @@ def sensitivity(hits: int, signals: int, false_alarms: int, noises: int) -> tupl
     z_hit, z_false = (
         ndtri(np.clip(k, 0.5, n - 0.5) / n) for k, n in ((hits, signals), (false_alarms, noises))
     )
-    return float(z_hit - z_false), float(-(z_hit + z_false) / 2)
+    return float(z_hit - z_false), round(float(-(z_hit + z_false) / 2), 12) + 0.0
 
 
 def behaviour(

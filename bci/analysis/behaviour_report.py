@@ -103,7 +103,9 @@ def _responses(result: BehaviourResult, report: Report) -> None:
         by_block.set(xlabel="Block", ylabel="Reaction time (s)")
         by_block.locator_params(axis="x", integer=True, min_n_ticks=1)
     report.table("responses", result.responses, "By participant and label.")
-    report.table("trials", trials.dropna(axis=1, how="all"), "Every trial that asked for an answer.", shown=0)
+    report.table(
+        "answers", trials.dropna(axis=1, how="all"), "Every trial that asked for an answer.", shown=0
+    )
 
 
 def _sequences(result: BehaviourResult, report: Report) -> None:

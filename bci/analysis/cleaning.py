@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import mne
 import numpy as np
@@ -76,7 +77,7 @@ def _reference_channels(raw: mne.io.BaseRaw, settings: AnalysisSettings) -> list
     known = {label_key(label): label for label in raw.ch_names}
     for name in settings.reference:
         if label_key(name) not in known:
-            raise unknown("reference channel", name, raw.ch_names)
+            raise unknown("reference", name, ["recorded", "average", *raw.ch_names])
     labels = [known[label_key(name)] for name in settings.reference]
     for label in labels:
         if raw.get_channel_types(label) == ["misc"]:  # such as BioSemi's EX1, which is in µV
@@ -124,13 +125,15 @@ def _filter(raw: mne.io.BaseRaw, settings: AnalysisSettings, log: CleaningLog) -
         raise BciError(f"band_hz begins above {nyquist:g} Hz, which is half the rate. Lower it.")
     if high >= nyquist:
         log.notes.append(f"The rate is too low for a low-pass at {high:g} Hz, so there is none.")
-    bands = [(low or None, high if high < nyquist else None)]
-    mains = np.arange(1, 5) * settings.notch_hz
-    bands += [(hum + 2.0, hum - 2.0) for hum in mains if 0 < hum < min(2 * high, nyquist - 2)]
-    for above, below in bands:
-        design = {"order": settings.filter_order, "ftype": "butter", "output": "sos"}
-        if above or below:
-            raw.filter(above, below, "all", method="iir", iir_params=design, skip_by_annotation=GAP_LABEL)
+    bands: list[tuple[str, Any]] = [("highpass", low)] * (low > 0) + [("lowpass", high)] * (high < nyquist)
+    bands += [("bandstop", (hum - 2, hum + 2)) for hum in settings.notch_hz if hum + 2 < nyquist]
+    if bands:
+        order, rate = settings.filter_order, raw.info["sfreq"]
+        sections = np.vstack(
+            [signal.butter(order, edges, kind, fs=rate, output="sos") for kind, edges in bands]
+        )
+        edges = low or None, min(high, 0.99 * nyquist)
+        raw.filter(*edges, "all", method="iir", iir_params={"sos": sections}, skip_by_annotation=GAP_LABEL)
 
 
 def _noisy_channels(raw: mne.io.BaseRaw, unreferenced: bool) -> list[str]:

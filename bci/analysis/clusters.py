@@ -1,6 +1,6 @@
 """The cluster permutation test of Maris and Oostenveld (2007), over channels or nodes and time.
 
-It gives the clusters and p-values of MNE's test. Many relabellings are one matrix product here, and a run
+It gives the same clusters as MNE's test. Many relabellings are one matrix product here, and a run
 of samples is one node of the graph, which makes it fast enough to run by default.
 """
 

@@ -162,4 +162,4 @@ def _templates(
                 1000 * trials.times, 1 + np.arange(len(folds)), folds, cmap="Greys", vmin=0, vmax=1.3
             )
             plots.time_axis(axes, trials.times)
-            axes.set_ylabel("Fold")
+            axes.set(ylabel="Fold", yticks=(1, len(folds)))

@@ -9,47 +9,17 @@ import numpy as np
 import pandas as pd
 
 from bci.analysis.clusters import channel_neighbours, cluster_test
+from bci.analysis.components import Component, choose_components, compare_levels, measure
 from bci.analysis.conditions import MIN_TRIALS, Conditions, People
 from bci.analysis.observations import Observations, observe
-from bci.analysis.positions import locations, placed, ten_five
 from bci.analysis.statistics import (
     check_test,
-    difference_error,
     samples_in,
     signed_runs,
-    sum_of_means,
     t_test,
-    two_tailed,
 )
-from bci.core.channels import label_key
-from bci.core.errors import BciError, unknown
+from bci.core.errors import BciError
 from bci.core.types import Array, Progress, no_progress
-
-#: Jiang's windows for targets of a category, and their regions. Fixed beforehand, they can be tested fairly.
-WINDOWS_S = {"N1": (0.0, 0.15), "N2": (0.15, 0.33), "P3": (0.35, 0.70)}
-REGIONS = {
-    "N1": ("CP1", "CPz", "CP2", "P1", "Pz", "P2"),
-    "N2": ("FC3", "FC1", "FCz", "C3", "C1", "Cz", "CP3", "CP1", "CPz"),
-    "P3": ("P1", "Pz", "P2", "PO3", "POz", "PO4"),
-}
-#: A cap that lacks an electrode of a region stands in with its nearest, up to this far away.
-_STAND_IN_M = 0.03
-
-
-@dataclass(frozen=True)
-class Component:
-    name: str
-    window_s: tuple[float, float]
-    #: Rows of the channels. All of them, where the cap has nothing near the region.
-    region: Array
-
-    def amplitudes(self, data: Observations) -> tuple[Array, Array]:
-        """Each observation's mean over the region and the window, in each condition."""
-        during = data.during(*self.window_s)
-        first, second = (
-            side[:, self.region][:, :, during].mean(axis=(1, 2)) for side in (data.first, data.second)
-        )
-        return first, second
 
 
 @dataclass(frozen=True)
@@ -94,6 +64,7 @@ def erp(
     min_run_s: float = 0.04,
     windows_s: Mapping[str, tuple[float, float]] | None = None,
     regions: Mapping[str, Sequence[str]] | None = None,
+    find_components: bool = False,
     between: str | None = None,
     permutations: int = 1000,
     seed: int = 0,
@@ -101,9 +72,9 @@ def erp(
 ) -> ErpResult:
     """Compare two conditions at each channel and time: over participants, or over one person's trials.
 
-    `windows_s` and `regions` change N1, N2 and P3, or add components. Their amplitudes are compared between
-    the values of the metadata column `between`, by default `condition`. With no `permutations` there is no
-    cluster test.
+    N1, N2 and P3 have Jiang's windows and regions, or with `find_components` those that these data show.
+    `windows_s` and `regions` change them, or add components. Their amplitudes are compared between the values
+    of the metadata column `between`, by default `condition`. With no `permutations` there is no cluster test.
     """
     check_test(alpha, permutations, fewest=0)
     data = observe(epochs, conditions, between=between or "condition")
@@ -113,7 +84,6 @@ def erp(
             f"to six values, for which every participant has {MIN_TRIALS} trials of each condition."
         )
     shortest = samples_in(min_run_s, data.rate)
-    components = _components(data, windows_s or {}, regions or {})
     t, p = t_test(data.first, data.second, data.paired)
     significant, difference, windows = np.zeros(t.shape, bool), data.difference, []
     for row, channel in enumerate(data.info.ch_names):
@@ -144,6 +114,10 @@ def erp(
             clusters.append(
                 (times.min(), times.max(), *where, difference[points].mean(), cluster.mass, cluster.p)
             )
+    evidence = t * (significant & in_cluster if permutations else significant)
+    components = choose_components(
+        data, windows_s or {}, regions or {}, evidence if find_components else None
+    )
     levels = {"all": data} | (data.levels if len(data.levels) > 1 else {})
     return ErpResult(
         data,
@@ -158,12 +132,10 @@ def erp(
         in_cluster,
         components,
         pd.DataFrame(
-            _amplitude(component, level, levels[level], alpha, shortest)
-            for component in components
-            for level in levels
+            measure(component, level, levels[level]) for component in components for level in levels
         ),
         pd.DataFrame(
-            _comparison(component, pair, data)
+            compare_levels(component, pair, data)
             for component in components
             for pair in combinations(data.levels, 2)
         ),
@@ -171,80 +143,3 @@ def erp(
         min_run_s,
         len(null),
     )
-
-
-def _components(
-    data: Observations, windows_s: Mapping[str, tuple[float, float]], regions: Mapping[str, Sequence[str]]
-) -> tuple[Component, ...]:
-    windows = {**WINDOWS_S, **windows_s}
-    for name in regions:
-        if name not in windows:
-            raise unknown("component", name, windows)
-    components = []
-    for name, (start, end) in windows.items():
-        inside = max(start, float(data.times[0])), min(end, float(data.times[-1]))
-        if data.during(*inside).any() and inside[1] - inside[0] >= (end - start) / 2:
-            electrodes = regions.get(name, REGIONS.get(name, ()))
-            components.append(Component(name, inside, _region(data.info, electrodes, name in regions)))
-        elif name in windows_s:
-            raise BciError(
-                f"The window of {name} must lie within the epoch, from {data.times[0]:.2f} to "
-                f"{data.times[-1]:.2f}. Give it in seconds, the earlier time first."
-            )
-    return tuple(components)
-
-
-def _region(info: mne.Info, electrodes: Sequence[str], asked_for: bool) -> Array:
-    keys, rows = [label_key(label) for label in info.ch_names], set()
-    for electrode in electrodes:
-        if (key := label_key(electrode)) in keys:
-            rows.add(keys.index(key))
-        elif asked_for:
-            raise unknown("channel", electrode, info.ch_names)
-        else:
-            distances = np.where(
-                placed(info), np.linalg.norm(locations(info) - ten_five()[key], axis=1), np.inf
-            )
-            rows |= {int(distances.argmin())} if distances.min() < _STAND_IN_M else set()
-    return np.array(sorted(rows) or range(len(keys)))
-
-
-def _amplitude(
-    component: Component, level: str, data: Observations, alpha: float, shortest: int
-) -> dict[str, object]:
-    first, second = component.amplitudes(data)
-    difference = first.mean() - second.mean()
-    error, degrees = difference_error(first, second, data.paired)
-    # The significant run of the region's wave that covers most of the window, as Jiang read theirs off.
-    t, p = t_test(
-        *(side[:, component.region].mean(axis=1) for side in (data.first, data.second)), data.paired
-    )
-    during = data.during(*component.window_s)
-    spans = [
-        s for s in signed_runs(t, (p < alpha) & (t * difference > 0), shortest) if during[slice(*s)].any()
-    ]
-    start, stop = max(spans, key=lambda span: during[slice(*span)].sum(), default=(0, 0))
-    return {
-        "component": component.name,
-        "trials": level,
-        "start_s": component.window_s[0],
-        "end_s": component.window_s[1],
-        "first_uv": first.mean(),
-        "second_uv": second.mean(),
-        "difference_uv": difference,
-        "sem_uv": error,
-        "t": difference / error,
-        "df": degrees,
-        "p": two_tailed(difference / error, degrees),
-        "run_start_s": data.times[start] if stop else np.nan,
-        "run_end_s": data.times[stop - 1] if stop else np.nan,
-    }
-
-
-def _comparison(component: Component, pair: tuple[str, str], data: Observations) -> dict[str, object]:
-    a, b = (component.amplitudes(data.levels[level]) for level in pair)
-    error, degrees = sum_of_means(a[0] - a[1] - b[0] + b[1]) if data.paired else sum_of_means(*a, *b)
-    a_uv, b_uv = (first.mean() - second.mean() for first, second in (a, b))
-    t = (a_uv - b_uv) / error
-    levels = {"a": pair[0], "b": pair[1], "a_uv": a_uv, "b_uv": b_uv}
-    return {"component": component.name, **levels, "t": t, "df": degrees, "p": two_tailed(t, degrees)}

@@ -41,7 +41,7 @@ def _averages(result: ErpResult, report: Report, contrast: str) -> None:
         for axes, waves, name, colour in zip(
             panels, means, (*data.names, "difference"), (*COLOURS[:2], "k"), strict=True
         ):
-            axes.plot(1000 * data.times, waves.T, color=colour, linewidth=0.5, alpha=0.5)
+            axes.plot(1000 * data.times, waves.T, color=colour, linewidth=0.5 + 2 / len(waves), alpha=0.6)
             axes.set_title(name)
             plots.time_axis(axes, data.times)
         panels[0].set_ylabel("µV")
@@ -98,7 +98,13 @@ def _tests(result: ErpResult, report: Report) -> None:
 
 def _components(result: ErpResult, report: Report, contrast: str) -> None:
     data, count = result.data, len(result.components)
-    report.section("Components", "Their windows and regions were fixed beforehand, so their tests are fair.")
+    found = [component.name for component in result.components if component.found]
+    fixed = [component.name for component in result.components if not component.found]
+    origins = {
+        f"Found in these data, so that the test against zero is optimistic: {', '.join(found)}.": found,
+        f"With a window and region that were fixed beforehand: {', '.join(fixed)}.": fixed,
+    }
+    report.section("Components", " ".join(text for text, names in origins.items() if names))
     titles = [f"{component.name}, {span_text(*component.window_s)}" for component in result.components]
     everywhere = [len(component.region) == len(result.t) for component in result.components]
     with report.figure("Each region's mean and its standard error. The window is shaded.", (10, 3)) as figure:
@@ -134,14 +140,15 @@ def _components(result: ErpResult, report: Report, contrast: str) -> None:
             axes.set_ylabel(list(levels)[row] if column == 0 else "")
         figure.colorbar(colours, ax=panels, label="µV", shrink=0.7)
 
-    caption = (
-        f"Mean amplitudes of '{data.names[0]}' (first) and '{data.names[1]}' (second). "
-        "The run is the region's significant one that covers most of the window."
-    )
+    caption = f"Mean amplitudes of '{data.names[0]}' (first) and '{data.names[1]}' (second)."
     report.table("amplitudes", result.amplitudes, caption)
-    overall = result.amplitudes[result.amplitudes["trials"] == "all"]
-    parts = (f"{row.component} {row.difference_uv:+.2f} µV ({p_text(row.p)})" for row in overall.itertuples())
-    report.findings.append(f"By region: {', '.join(parts)}.")
+    for row in result.amplitudes[result.amplitudes["trials"] == "all"].itertuples():
+        where, size = span_text(row.start_s, row.end_s), f"{row.difference_uv:+.2f} µV"
+        report.findings.append(
+            f"{row.component}, found from {where}: {size}."
+            if row.component in found
+            else f"The fixed window of {row.component}, {where}: {size} ({p_text(row.p)})."
+        )
     if len(result.comparisons):
         report.table("comparisons", result.comparisons, "The difference waves, compared between conditions.")
         report.findings += [

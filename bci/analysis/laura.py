@@ -34,6 +34,7 @@ class Inverse:
     #: Pairs of neighbouring nodes.
     neighbours: Array
     spacing_m: float
+    snr: float
 
     def strength(self, maps: Array) -> Array:
         """The length of the current at each node (maps, nodes), for `maps` (maps, all channels) in µV."""
@@ -69,12 +70,13 @@ def read_forward(path: Path | str) -> mne.Forward:
 
 
 def laura(
-    info: mne.Info, forward: mne.Forward | None = None, *, snr: float = 3.0, exponent: float = 3.0
+    info: mne.Info, forward: mne.Forward | None = None, *, snr: float = 10.0, exponent: float = 3.0
 ) -> Inverse:
     """G = M⁻¹Kᵀ(K M⁻¹Kᵀ + λI)⁺ for the lead field K, with M = W AᵀA W along each axis.
 
     A takes from each node the mean of its neighbours, weighted by distance to the power of -`exponent`. W
     holds the nodes' mean column norms. λ is the mean eigenvalue of K M⁻¹Kᵀ over `snr` squared, as in MNE.
+    A few smooth maps make up most of that mean here, so MNE's usual 3 would pull sources inwards.
     """
     if not 0 < snr < np.inf:
         raise BciError(f"The signal-to-noise ratio must be above 0, not {snr}.")
@@ -106,7 +108,7 @@ def laura(
     ridge = np.trace(gram) / (len(channels) - 1) / snr**2
     centring = np.eye(len(channels)) - 1 / len(channels)
     operator = smoothed @ np.linalg.solve(gram + ridge * np.eye(len(channels)), centring)
-    return Inverse(np.array(channels), nodes, operator.reshape(lead.shape), neighbours, spacing)
+    return Inverse(np.array(channels), nodes, operator.reshape(lead.shape), neighbours, spacing, snr)
 
 
 def local_autoregression(nodes: Array, exponent: float) -> tuple[sparse.csr_array, Array, float]:

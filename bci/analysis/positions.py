@@ -1,5 +1,6 @@
 """Where the electrodes are: from their names, or from a montage that the user gives."""
 
+import tempfile
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -9,13 +10,14 @@ import numpy as np
 
 from bci.core.channels import label_key
 from bci.core.errors import BciError, listing, unknown
+from bci.core.tables import read_text
 from bci.core.types import Array
 
 HEAD_RADIUS_M = 0.095
 _OTHER_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _OTHER_NAMES |= {"m1": "tp9", "m2": "tp10", "a1": "t9", "a2": "t10"}
-#: BioSemi's large caps, by the last electrode of each.
-_LARGE_CAPS = {"h32": "biosemi256", "e32": "biosemi160", "d32": "biosemi128"}
+#: BioSemi's caps whose electrodes are named A1, A2 and so on.
+_LARGE_CAPS = (256, 160, 128)
 _EAR_ANGLE = np.radians(92)
 
 
@@ -38,11 +40,21 @@ def ten_five() -> dict[str, Array]:
 
 
 def _by_name(keys: Sequence[str]) -> dict[str, Array]:
-    for last, cap in _LARGE_CAPS.items():
-        if sum(key.startswith(last[0]) and key[1:].isdigit() for key in keys) > 16:
-            return _built_in(cap)
+    for size in _LARGE_CAPS:
+        sockets = {f"{'abcdefgh'[index // 32]}{index % 32 + 1}" for index in range(size)}
+        if len(sockets & set(keys)) > 0.85 * size:
+            return _built_in(f"biosemi{size}")
     # Sockets named A1 to C32 are not the electrodes of those names.
     return ten_five() if 2 * sum(key in ten_five() for key in keys) >= len(keys) else {}
+
+
+def _read_text_montage(path: Path) -> mne.channels.DigMontage:
+    """MNE's readers take only plain UTF-8 with no blank lines, so they get a copy that is."""
+    lines = [line for line in read_text(path, max_mb=1).splitlines() if line.strip()]
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, f"montage{path.suffix.lower()}")
+        copy.write_text("\n".join(lines), encoding="utf-8")
+        return mne.channels.read_custom_montage(copy)
 
 
 def read_montage(montage: str | Path) -> dict[str, Array]:
@@ -57,7 +69,7 @@ def read_montage(montage: str | Path) -> dict[str, Array]:
             elif str(montage).lower().endswith(".fif"):
                 read = mne.channels.read_dig_fif(montage)
             else:
-                read = mne.channels.read_custom_montage(montage)
+                read = _read_text_montage(Path(montage))
             places = mne.channels.transform_to_head(read).get_positions()["ch_pos"]
     except Exception as error:  # MNE's parsers raise almost anything on a file of another kind
         raise BciError(
@@ -90,7 +102,7 @@ def locations(info: mne.Info) -> Array:
 def placed(info: mne.Info) -> Array:
     """Which channels have a position."""
     points = locations(info)
-    return np.isfinite(points).all(axis=1) & points.any(axis=1)
+    return np.asarray(np.isfinite(points).all(axis=1) & points.any(axis=1))
 
 
 def head_sphere(info: mne.Info) -> tuple[Array, float]:

@@ -44,7 +44,6 @@ class SourcesResult:
     chance_extents: Array
     alpha: float
     extent: int
-    snr: float
 
     @property
     def peak_mm(self) -> Array:
@@ -72,7 +71,7 @@ def sources(
     *,
     window_s: tuple[float, float] | None = None,
     forward: mne.Forward | None = None,
-    snr: float = 3.0,
+    snr: float = 10.0,
     alpha: float = 0.03,
     extent: int = 21,
     permutations: int = 1000,
@@ -85,7 +84,21 @@ def sources(
     """
     check_test(alpha, permutations)
     data = observe(epochs, conditions, balanced=True)
-    inverse, window_p = laura(data.info, forward, snr=snr), None
+    inverse = laura(data.info, forward, snr=snr)
+    return compare_sources(data, inverse, window_s, alpha, extent, permutations, seed, progress)
+
+
+def compare_sources(
+    data: Observations,
+    inverse: Inverse,
+    window_s: tuple[float, float] | None,
+    alpha: float,
+    extent: int,
+    permutations: int,
+    seed: int,
+    progress: Progress,
+) -> SourcesResult:
+    window_p = None
     if window_s is None:
         window_s, window_p = _strongest_period(data, seed, progress)
     if not (during := data.during(*window_s)).any() or window_s[1] > data.times[-1] + 1 / data.rate:
@@ -130,7 +143,6 @@ def sources(
         chance,
         alpha,
         extent,
-        snr,
     )
 
 

@@ -67,7 +67,7 @@ def describe_sources(result: SourcesResult, report: Report, d_primes: Mapping[st
         "nodes": len(inverse.nodes),
         "spacing_mm": round(1000 * inverse.spacing_m, 1),
         "electrodes": len(inverse.channels),
-        "snr": result.snr,
+        "snr": inverse.snr,
         "alpha": result.alpha,
         "extent": result.extent,
         "pairs": f"{result.strength.shape[1]} {'participants' if data.paired else 'parts of the recording'}",

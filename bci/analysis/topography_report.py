@@ -8,7 +8,7 @@ from bci.analysis.report import COLOURS, Report, p_text, span_text
 from bci.analysis.topography import TopographyResult
 
 _MEASURES = {"gfp": "Global field power", "dissimilarity": "Global dissimilarity"}
-_PERIODS_MAPPED = 3
+_PERIODS_SHOWN = 3
 
 
 def describe_topography(result: TopographyResult, report: Report) -> None:
@@ -61,16 +61,12 @@ def describe_topography(result: TopographyResult, report: Report) -> None:
     report.table("courses", pd.DataFrame(courses), "Both measures at each time.", shown=0)
     for measure, title in _MEASURES.items():
         own = result.periods[result.periods["measure"] == measure]
-        firm = own[own["p_corrected"] < result.alpha]
         spans = [
-            f"{span_text(row.start_s, row.end_s)} ({p_text(row.p_corrected)})" for row in firm.itertuples()
+            f"{span_text(row.start_s, row.end_s)} (corrected {p_text(row.p_corrected)})"
+            for row in own.sort_values("p_corrected").head(_PERIODS_SHOWN).itertuples()
         ]
-        others = f" Periods that meet only the run criterion: {len(own) - len(firm)}." * (
-            len(own) > len(firm)
-        )
-        report.findings.append(
-            f"{title}, corrected for the epoch: {', '.join(spans) or 'no difference'}.{others}"
-        )
+        verdict = "differs" if (own["p_corrected"] < result.alpha).any() else "shows no sure difference"
+        report.findings.append(f"{title} {verdict}. The strongest periods: {', '.join(spans) or 'none'}.")
     _maps(result, report)
     report.warn_of_few_relabellings(result.relabellings, result.alpha)
     report.parameters |= {
@@ -86,7 +82,7 @@ def _maps(result: TopographyResult, report: Report) -> None:
     if periods.empty:
         return
     report.section("Maps")
-    periods = periods.sort_values("p_corrected").head(_PERIODS_MAPPED).sort_values("start_s")
+    periods = periods.sort_values("p_corrected").head(_PERIODS_SHOWN).sort_values("start_s")
     means = np.stack([data.first.mean(axis=0), data.second.mean(axis=0), data.difference])
     means -= means.mean(axis=1, keepdims=True)
     caption = "The strongest periods of dissimilarity, against the average reference."

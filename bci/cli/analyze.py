@@ -16,6 +16,7 @@ from bci.cli.analysis_options import (
     analysis,
     pairs,
 )
+from bci.cli.analyze_patterns import csp_search, rsa
 from bci.cli.groups import with_groups
 from bci.cli.options import SignalFlags, option
 from bci.core.errors import BciError
@@ -59,6 +60,12 @@ def erp(
     region: Annotated[
         list[str] | None, option("--region", "A component's channels, as in P3=Pz,POz.", "NAME=CHANNELS")
     ] = None,
+    find: Annotated[
+        bool | None,
+        option(
+            "--find-components/--fixed-components", "By default Jiang's are kept for rsap, and else found."
+        ),
+    ] = None,
     between: Annotated[
         str | None, option("--between", "Compare amplitudes by this column; by default, condition.", "COLUMN")
     ] = None,
@@ -78,6 +85,7 @@ def erp(
     windows = {name: _span(text) for name, text in pairs(component, "--component", "P3=0.3,0.67").items()}
     regions = {name: text.split(",") for name, text in pairs(region, "--region", "P3=Pz,POz").items()}
     with analysis("Event-related potentials", recordings, out, study, signal, run) as job:
+        is_rsap = job.study.protocol is not None and job.study.protocol.paradigm == "rsap"
         result = erp(
             job.study.epochs(),
             job.study.conditions,
@@ -85,6 +93,7 @@ def erp(
             min_run_s=min_run / 1000,
             windows_s=windows,
             regions=regions,
+            find_components=not is_rsap if find is None else find,
             between=between,
             permutations=permutations,
             seed=run.seed,
@@ -145,7 +154,7 @@ def sources(
     ] = None,
     snr: Annotated[
         float, option("--snr", "The signal-to-noise ratio that sets the regularisation.", "X")
-    ] = 3.0,
+    ] = 10.0,
     alpha: AlphaOption = 0.03,
     extent: Annotated[int, option("--extent", "The fewest nodes in a cluster.", "N", min=1)] = 21,
     permutations: PermutationsOption = 1000,
@@ -282,3 +291,7 @@ def behaviour(
         tables = {"detection": result.detection, "responses": result.responses, "effects": result.effects}
         job.payload |= {name: table.to_dict("records") for name, table in tables.items()}
         job.payload["autocorrelation_p"] = {name: found.p for name, found in result.autocorrelations.items()}
+
+
+app.command("rsa")(rsa)
+app.command("csp-search")(csp_search)

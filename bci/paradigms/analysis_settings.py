@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bci.sounds.toml_files import Settings
 
@@ -13,14 +13,14 @@ class AnalysisSettings(Settings):
     band_hz: tuple[float, float]
     #: Of the Butterworth filter, which runs forwards and backwards.
     filter_order: int = Field(default=2, ge=1, le=8)
-    #: The mains frequency, which is taken out with its harmonics. 0 for no notch.
-    notch_hz: Literal[0, 50, 60] = 0
+    #: Each is taken out, with 2 Hz on either side. A gentle low-pass alone leaves a tenth of the mains.
+    notch_hz: tuple[float, ...] = Field(default=(50.0, 60.0), max_length=10)
     eye_artifacts: Literal["regression", "ica", "none"]
     #: An epoch is dropped where any EEG channel passes this. 0 drops none.
     reject_uv: float = Field(ge=0)
     #: The same, in robust standard deviations of each channel.
     reject_z: float = Field(default=0, ge=0)
-    #: Or a list of channels, whose mean becomes the reference.
+    #: Or one channel or several, whose mean becomes the reference.
     reference: Literal["recorded", "average"] | tuple[str, ...]
     epoch_s: tuple[float, float]
     #: Empty for no baseline correction.
@@ -30,6 +30,18 @@ class AnalysisSettings(Settings):
     exclude_wrong_responses: bool
     #: The two labels that are compared unless others are asked for.
     conditions: tuple[str, str]
+
+    @field_validator("notch_hz", mode="before")
+    @classmethod
+    def _one_notch(cls, value: object) -> object:
+        return [value] * bool(value) if isinstance(value, int | float) else value
+
+    @field_validator("reference", mode="before")
+    @classmethod
+    def _one_channel(cls, value: object) -> object:
+        if isinstance(value, str):
+            return value.lower() if value.lower() in ("recorded", "average") else [value]
+        return value
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -41,6 +53,8 @@ class AnalysisSettings(Settings):
             raise ValueError("band_hz should not be negative")
         if self.baseline_s and (self.baseline_s[0] < self.epoch_s[0] or self.baseline_s[1] > self.epoch_s[1]):
             raise ValueError("baseline_s should lie inside epoch_s")
+        if any(notch < 10 for notch in self.notch_hz):
+            raise ValueError("notch_hz should list frequencies from 10 Hz up, or be empty")
         if not self.reference:
             raise ValueError('reference should be "recorded", "average" or a list of channels')
         if self.epoch_s[0] < -MAX_EPOCH_S or self.epoch_s[1] > MAX_EPOCH_S:

@@ -15,12 +15,13 @@ _RIGHT_POSTERIOR_TEMPORAL = Dipole((0.052, -0.036, 0.0), (0.8, -0.5, 0.2))
 _LEFT_FRONTAL = Dipole((-0.038, 0.04, 0.028), (-0.6, 0.6, 0.5))
 
 #: The tones' times and places follow Bernasconi et al., and the categories' times De Lucia et al. Neither
-#: gives sizes. The pitch effect lasts longer than their 16 ms, which a 40 Hz low-pass would flatten.
+#: gives sizes. These are larger than real ones, and the categories' is what the published GMM needs to come
+#: near its published accuracy. The pitch effect outlasts their 16 ms, which the low-pass would flatten.
 PLANTED = {
-    "low": Component((_RIGHT_TEMPORAL,), ("C6", "CP6"), (0.081, 0.121), -2.0),
-    "short": Component((_RIGHT_TEMPOROPARIETAL,), ("CP4", "P4", "P6"), (0.103, 0.141), -2.5),
-    LIVING: Component((_RIGHT_POSTERIOR_TEMPORAL,), ("TP8", "P6", "P8"), (0.112, 0.185), -3.0),
-    MAN_MADE: Component((_LEFT_FRONTAL,), ("F3", "F5"), (0.270, 0.342), 3.0),
+    "low": Component((_RIGHT_TEMPORAL,), ("C6", "CP6"), (0.081, 0.121), -3.0),
+    "short": Component((_RIGHT_TEMPOROPARIETAL,), ("CP4", "P4", "P6"), (0.103, 0.141), -3.0),
+    LIVING: Component((_RIGHT_POSTERIOR_TEMPORAL,), ("TP8", "P6", "P8"), (0.112, 0.185), -6.0),
+    MAN_MADE: Component((_LEFT_FRONTAL,), ("F3", "F5"), (0.270, 0.342), 6.0),
 }
 
 

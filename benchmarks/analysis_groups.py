@@ -1,0 +1,170 @@
+"""Simulated groups through each paradigm: what the analyses find of the planted effects, and of none.
+
+python -m benchmarks.analysis_groups [PARADIGM...] [--null-groups N] [--keep DIR]
+"""
+
+import argparse
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from bci.analysis.behaviour import GROUP, behaviour
+from bci.analysis.decode import decode
+from bci.analysis.erp import erp
+from bci.analysis.laura import laura
+from bci.analysis.observations import observe
+from bci.analysis.report import span_text
+from bci.analysis.sources import compare_sources
+from bci.analysis.study import Study, load_study
+from bci.analysis.topography import compare_fields, topography
+from bci.core.types import no_progress
+from bci.paradigms.protocol import load_protocol
+from bci.session.experiment import run
+from bci.session.setup import Setup
+from bci.simulation.amplifier import Simulation
+from bci.simulation.percepts import PLANTED
+
+#: As many as in the papers.
+PARTICIPANTS = {"rsap": 8, "tone-pitch": 16, "tone-duration": 10, "categories": 9}
+#: Each paradigm's design, most of them shortened, and the window in which its sources are sought.
+DESIGNS = {
+    "rsap": ({"blocks": 16, "parts": ["semantic", "specific"]}, (0.35, 0.7)),
+    "tone-pitch": ({"blocks": 2}, PLANTED["low"].window_s),
+    "tone-duration": ({}, PLANTED["short"].window_s),
+    "categories": ({"blocks": 3}, PLANTED["living"].window_s),
+}
+#: The right one of the P3's two sources stands for both.
+SOURCES_MM = {"rsap": (22, -28, 20)} | {
+    paradigm: 1000 * np.array(PLANTED[percept].sources[0].position)
+    for paradigm, percept in (("tone-pitch", "low"), ("tone-duration", "short"), ("categories", "living"))
+}
+
+
+def simulated_group(paradigm: str, null: bool, folder: Path) -> Study:
+    protocol = load_protocol(paradigm).with_task(practice=False, **DESIGNS[paradigm][0])
+    folder = folder / f"{paradigm}{'-null' * null}"
+    for person in range(len(list(folder.glob("*.xdf"))), PARTICIPANTS[paradigm]):
+        seed, listener = person + 100 * (2 * list(DESIGNS).index(paradigm) + null), {"person": person}
+        listener |= {"auc": 0.5} if null else {}
+        simulation = Simulation(listener=listener, electrodes=64, rate=250, seed=seed)
+        setup = Setup(participant=f"p{person + 1}", simulation=simulation, fast=True)
+        run(protocol, setup=setup, seed=seed, out=folder)
+    return load_study(sorted(folder.glob("*.xdf")))
+
+
+def analyse(paradigm: str, study: Study, group: list[mne.BaseEpochs]) -> None:
+    waves = erp(group, study.conditions)
+    print(f"  points with p < 0.05: {np.mean(waves.p < 0.05):.1%}; windows: {len(waves.windows)}")
+    for row in waves.clusters[waves.clusters["p"] < 0.05].itertuples():
+        print(
+            f"  erp cluster: {span_text(row.start_s, row.end_s)}, {row.peak_channel}, {row.mean_uv:+.1f} "
+            f"µV, p {row.p:.3f}"
+        )
+    if paradigm == "rsap":
+        print(waves.amplitudes.round(3).to_string(), waves.comparisons.round(3).to_string(), sep="\n")
+    fields = topography(group, study.conditions)
+    for row in fields.periods[fields.periods["p_corrected"] < 0.05].itertuples():
+        print(f"  {row.measure}: {span_text(row.start_s, row.end_s)}, corrected p {row.p_corrected:.3f}")
+    found = compare_sources(
+        fields.data, laura(fields.data.info), DESIGNS[paradigm][1], 0.03, 21, 1000, 0, no_progress
+    )
+    peak = np.abs(found.peak_mm[0]), *found.peak_mm[1:]
+    print(
+        f"  sources: peak {found.peak_mm.round()}, "
+        f"{np.linalg.norm(np.subtract(peak, SOURCES_MM[paradigm])):.0f} mm off"
+    )
+    for row in found.clusters[found.clusters["p_corrected"] < 0.05].itertuples():
+        print(
+            f"  source cluster: {row.nodes} nodes, {row.stronger}, ({row.x_mm:.0f}, {row.y_mm:.0f}, "
+            f"{row.z_mm:.0f}), p {row.p_corrected:.3f}"
+        )
+    decoded = decode(group, study.conditions, folds=3)
+    print(f"  ensemble: AUC {decoded.auc:.3f}, p {decoded.p:.4f}; alone {(decoded.table['p'] < 0.05).sum()}")
+    if paradigm == "categories":
+        decoded = decode(group, study.conditions, decoder="gmm-topography", pooled=True)
+        print(decoded.table.round(3).to_string(), decoded.periods.round(3).to_string(), sep="\n")
+    answers = behaviour(study.read_trials.values())
+    overall = answers.detection[answers.detection["trials"] == "all"]
+    print(
+        f"  behaviour: hits {overall['hits'].sum() / overall['signals'].sum():.3f}, d′ "
+        f"{overall['d_prime'].mean():.2f}, hit RT {overall['hit_rt_s'].mean():.3f} s"
+    )
+    patterns = [curve.p for name, curve in answers.autocorrelations.items() if name != GROUP]
+    effects = answers.effects.loc[answers.effects["participant"] != GROUP, "p"]
+    print(
+        f"  with p < 0.05: {np.sum(np.less(patterns, 0.05))} of {len(patterns)} sequences, "
+        f"{(effects < 0.05).sum()} of {len(effects)} effects"
+    )
+
+
+def false_alarms(
+    study: Study, group: list[mne.BaseEpochs], window_s: tuple[float, float], count: int
+) -> None:
+    """Many null groups from one: each person's labels are rotated in time, which keeps their structure."""
+    rng, inverse, alarms = np.random.default_rng(0), laura(group[0].info), defaultdict(list)
+    for number in range(count):
+        for epochs in group:
+            epochs.events[:, 2] = np.roll(epochs.events[:, 2], rng.integers(len(epochs)))
+        person = group[number % len(group)]
+        waves, own = erp(group, study.conditions), erp(person, study.conditions, permutations=199)
+        data = observe(group, study.conditions, balanced=True)
+        fields = compare_fields(data, 0.05, 0.01, 1000, 0, no_progress)
+        found = compare_sources(data, inverse, window_s, 0.03, 21, 1000, 0, no_progress)
+        decoded = decode(
+            person, study.conditions, decoder="xdawn-tangent", folds=2, optimistic=True
+        ).table.iloc[0]
+        corrected = fields.periods[fields.periods["p_corrected"] < 0.05]
+        outcomes = {
+            "erp, each point": np.mean(waves.p < 0.05),
+            "erp, any run": len(waves.windows) > 0,
+            "erp, any cluster": waves.in_cluster.any(),
+            "erp of one person, each point": np.mean(own.p < 0.05),
+            "erp of one person, any cluster": own.in_cluster.any(),
+            "gfp, each time": np.mean(fields.gfp_p < 0.05),
+            "gfp, any corrected period": (corrected["measure"] == "gfp").any(),
+            "dissimilarity, each time": np.mean(fields.dissimilarity_p < 0.05),
+            "dissimilarity, any run": (fields.periods["measure"] == "dissimilarity").any(),
+            "dissimilarity, any corrected period": (corrected["measure"] == "dissimilarity").any(),
+            "sources, each node at 0.03": np.mean(found.p < 0.03),
+            "sources, any cluster of 21": len(found.clusters) > 0,
+            "sources, any corrected cluster": (found.clusters["p_corrected"] < 0.05).any(),
+            "decode, validation": decoded["p"] < 0.05,
+            "decode, cross-validation": decoded["cv_p"] < 0.05,
+            "decode, optimistic": decoded["p_optimistic"] < 0.05,
+        }
+        for name, outcome in outcomes.items():
+            alarms[name].append(outcome)
+    print(f"False alarms in {count} null groups")
+    for name, outcomes in alarms.items():
+        print(f"  {name}: {np.mean(outcomes):.1%}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("paradigms", nargs="*", default=list(DESIGNS))
+    parser.add_argument(
+        "--null-groups", type=int, default=0, help="also estimate false-alarm rates from this many"
+    )
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the recordings for the next run")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for paradigm in arguments.paradigms:
+            for null in (True,) if arguments.null_groups else (False, True):
+                print(
+                    f"{paradigm}, {PARTICIPANTS[paradigm]} simulated people, {'no' if null else 'planted'} "
+                    "effect",
+                    flush=True,
+                )
+                study = simulated_group(paradigm, null, arguments.keep or Path(scratch))
+                group = list(study.epochs())
+                if arguments.null_groups:
+                    false_alarms(study, group, DESIGNS[paradigm][1], arguments.null_groups)
+                else:
+                    analyse(paradigm, study, group)
+
+
+if __name__ == "__main__":
+    main()
