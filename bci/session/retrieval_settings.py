@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os.path import isfile
 from pathlib import Path
 from typing import Literal
 
@@ -78,7 +79,7 @@ def _items_meant(library: Library, name: str | Path) -> list[str]:
     text, items = str(name).replace("\\", "/"), [sound.item for sound in library.sounds]
     if text in items:
         return [text]
-    if (path := Path(name)).is_file():
+    if isfile(path := Path(name)):  # noqa: PTH113  # unlike Path's, it takes any text
         alike = (item for item in items if item.rpartition("/")[2].casefold() == path.name.casefold())
         return [item for item in alike if (own := library.path(item)) and own.samefile(path)]
     return [item for item in items if f"/{item}".casefold().endswith(f"/{text}".casefold())]
@@ -116,7 +117,7 @@ def make_recipe(library: Library, settings: RetrievalSettings, observer: Observe
         raise BciError("The library has only one sound, so there is nothing to choose from. Add more.")
     if mode == "category" and 2 <= len(library.categories) < 4:
         warn("With under four categories the target is frequent, which weakens the response to it.")
-    outside = [Path(e) for e in settings.examples if Path(e).is_file() and not _items_meant(library, e)]
+    outside = [Path(e) for e in settings.examples if isfile(e) and not _items_meant(library, e)]  # noqa: PTH113
     inside = [find_item(library, example) for example in settings.examples if Path(example) not in outside]
     order = content_order(library, observer.progress) if mode == "search" else np.arange(len(library.sounds))
     items = tuple(library.sounds[index].item for index in order)

@@ -239,6 +239,7 @@ def test_an_unlabelled_library_is_searched(simulate, folder):
         (["--mode", "category", "--no-similarity"], "are for a search"),
         (["--no-similarity", "--example", "cat-01.wav"], "Leave out --no-similarity"),
         (["--example", "missing.wav"], "no sound 'missing.wav'"),
+        (["--example", "x" * 300], "no sound"),
         (["--example", __file__], "as a sound"),
         (["--embeddings", "missing.npz"], "Cannot read missing.npz"),
         (["--confirm", "cat-01.wav", "--reject", "cat/cat-01.wav"], "both confirmed and rejected"),
