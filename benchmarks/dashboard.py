@@ -19,6 +19,7 @@ import numpy as np
 from bci.acquisition.outlets import describe, open_outlet
 from bci.core import lsl
 from bci.core.types import Array
+from bci.preprocessing.filters import Decimator
 
 _RATE, _CHUNK = 1000, 10
 _COLUMNS = "In view | Frames a second | × plain curves | Longest frame, ms | Latency, ms: median | p99 | most"
@@ -127,7 +128,9 @@ def measure(
     stamps, pushed = np.array(ours.recv()).T
     sender.join()
     due, done = np.array([pair for pair in scored if np.isfinite(pair[0])]).T
-    return 1000 * (done - pushed[np.searchsorted(stamps, due)]), frames
+    # Samples are averaged in blocks, and an epoch needs the whole of the block whose middle is past its end.
+    last_needed = due + (Decimator(_RATE).factor - 1) / 2 / _RATE
+    return 1000 * (done - pushed[np.searchsorted(stamps, last_needed)]), frames
 
 
 def plain_pyqtgraph(samples: Array) -> float:
@@ -153,7 +156,8 @@ def plain_pyqtgraph(samples: Array) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--epochs", type=int, default=100, help="in each condition")
-    parser.add_argument("--spacing", type=float, default=0.5, help="seconds from onset to onset")
+    # No multiple of a chunk, so that epochs end at every place within one.
+    parser.add_argument("--spacing", type=float, default=0.5013, help="seconds from onset to onset")
     parser.add_argument(
         "--page", action="append", choices=("none", "signals", "retrieval"), help="only this one"
     )
