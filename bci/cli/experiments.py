@@ -20,6 +20,7 @@ from bci.cli.output import JsonFlag, OverwriteFlag, SeedOption
 from bci.cli.presenter_options import AsIsFlag
 from bci.cli.watch import Watcher
 from bci.core.errors import BciError
+from bci.decoding.registry import DECODER_NAMES, DEFAULT_DECODER
 
 
 @with_groups
@@ -37,14 +38,8 @@ def calibrate(
         list[Path] | None, option("--events", "An events table for each recording.", "TSV")
     ] = None,
     decoder: Annotated[
-        str | None,
-        option(
-            "--decoder",
-            "ensemble (the default), swlda-adaboost, swlda, toeplitz-lda, xdawn-tangent, gmm-topography, "
-            "gmm-topography-lda or csp-svm.",
-            "NAME",
-        ),
-    ] = None,
+        str, option("--decoder", f"One of {', '.join(DECODER_NAMES)}.", "NAME")
+    ] = DEFAULT_DECODER,
     protocol: Annotated[str, option("--protocol", "Live: the protocol to present.", "NAME|FILE")] = "rsap",
     library: LibraryOption = None,
     blocks: Annotated[int | None, option("--blocks", "Live: how many blocks; 16 by default.", min=1)] = None,
@@ -61,7 +56,6 @@ def calibrate(
     Example: bci calibrate run1.vhdr run2.vhdr --target 2 --nontarget 1 --out p01.npz
     """
     from bci.core.files import dated_path, home
-    from bci.decoding.registry import DEFAULT_DECODER
     from bci.session import calibrate as job
     from bci.session.observer import Observer
 
@@ -82,7 +76,7 @@ def calibrate(
                 target=target,
                 nontarget=nontarget,
                 events=events or (),
-                decoder=decoder or DEFAULT_DECODER,
+                decoder=decoder,
                 overrides=signal.overrides(),
                 seed=seed,
                 overwrite=overwrite,
@@ -93,7 +87,7 @@ def calibrate(
             protocol=protocol,
             library=typed_library(library),
             blocks=blocks,
-            decoder=decoder or DEFAULT_DECODER,
+            decoder=decoder,
             stop_early=stop_early,
             setup=setup,
             seed=seed,

@@ -123,7 +123,7 @@ def level(
 
     With no value to store, it plays a 1 kHz tone for the meter. Leave every volume control alone afterwards.
 
-    Example: bci level, and then: bci level --db-spl 71.5
+    Run it once with no option, and read the meter. Example: bci level --db-spl 71.5
     """
     from bci.presentation.devices import find_device
     from bci.presentation.rig import Level, stored_level

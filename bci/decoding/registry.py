@@ -6,9 +6,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from bci.core.errors import unknown
-from bci.core.types import Array
 
 if TYPE_CHECKING:
+    from bci.core.types import Array
     from bci.decoding.base import Decoder
     from bci.preprocessing.epochs import Epoching
 
@@ -52,7 +52,7 @@ def epoching_for(decoder: str) -> "Epoching":
     return Epoching.model_validate({**_EPOCHING, **_entry(decoder).epoching})
 
 
-def make_decoder(name: str, times: Array, *, seed: int = 0) -> "Decoder":
+def make_decoder(name: str, times: "Array", *, seed: int = 0) -> "Decoder":
     """An unfitted scikit-learn estimator for epochs sampled at `times`, in seconds from the onset."""
     entry = _entry(name)
     decoder = getattr(import_module(f"bci.decoding.{entry.module}"), entry.estimator)(times)

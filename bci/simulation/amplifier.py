@@ -111,8 +111,10 @@ class VirtualAmplifier:
         counts = np.arange(first, self._count)
         elapsed = counts / self._true_rate
         port, changed = self._trigger_port(self.start + elapsed)
-        microvolts = self._spoil_electrode(self.listener.sample(self.start + elapsed), elapsed)
+        microvolts = self._add_swings(self.listener.sample(self.start + elapsed), elapsed)
         raw = self._bridge.encode(microvolts, port, changed, counts).astype(self.header.dtype)
+        flat = _within(elapsed, self.faults.spans("flat-channel"))
+        raw[flat, self._bridge.first_electrode + _FAULTY_ELECTRODE] = 0
 
         # LSL stamps a chunk's last sample, and counts back from there at the nominal rate.
         last = np.repeat(first + np.cumsum(sizes) - 1, sizes)
@@ -135,8 +137,7 @@ class VirtualAmplifier:
         self._port = int(port[-1])
         return port, changed
 
-    def _spoil_electrode(self, microvolts: Array, elapsed: Array) -> Array:
-        microvolts[_within(elapsed, self.faults.spans("flat-channel")), _FAULTY_ELECTRODE] = 0
+    def _add_swings(self, microvolts: Array, elapsed: Array) -> Array:
         wild = _within(elapsed, self.faults.spans("wild-channel"))
         swings = 2000 * np.sin(7 * elapsed[wild]) * np.sin(1.3 * elapsed[wild])
         microvolts[wild, _FAULTY_ELECTRODE] += swings + self._noise.normal(0, 300, len(swings))

@@ -32,6 +32,7 @@ class Bridge:
     usual_cap: CapSize = 32
     chunk_s: tuple[float, ...] = (0.02,)  #: the lengths of successive chunks, over and over
     details: ClassVar[dict[str, str]] = {}
+    first_electrode = 0  #: its column
     stamps_on_receipt = False
     marker_stream: str | None = None
 
@@ -67,6 +68,7 @@ class BioSemi(Bridge):
     usual_cap = 64
     chunk_s = (0.013, 0.011, 0.015, 0.012, 0.014)
     details: ClassVar = {"acquisition/manufacturer": "BioSemi", "acquisition/compensated_lag": "0.00772"}
+    first_electrode = 1
     boxes: tuple[str, ...] = ("",)
     auxiliaries = 0
     _STATUS = -8_192_000 | 1 << 20  # a Mk2, with CMS in range

@@ -68,12 +68,12 @@ def test_a_stream_that_cannot_give_a_true_result_is_refused_before_recording(bci
 
 
 def test_the_doctor_tells_what_is_wrong_with_the_amplifier(bci):
-    with amplifier("biosemi", "flat-channel@0", "wild-channel@0"):
+    with amplifier("biosemi", "flat-channel@0"):
         checks = {check["name"]: check for check in bci("doctor", "--json").json["checks"]}
     assert checks["Packages"]["status"] == checks["LSL"]["status"] == "ok"
     assert checks["Timing"]["status"] == checks["Amplifier"]["status"] == "warning"
     assert "16 eeg, 1 trigger, 8 misc; unreferenced" in checks["Amplifier"]["finding"]
-    assert "Check the contact of P3" in checks["Amplifier"]["finding"]
+    assert "Check the contact of P3: flat" in checks["Amplifier"]["finding"]
 
 
 @pytest.mark.parametrize("new_id", ["amp", "another"])
