@@ -7,19 +7,20 @@ import argparse
 import tempfile
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from bci.analysis.behaviour import GROUP, behaviour
-from bci.analysis.decode import decode
-from bci.analysis.erp import erp
+from bci.analysis.classification import decode
+from bci.analysis.fields import compare_fields, topography
 from bci.analysis.laura import laura
+from bci.analysis.localisation import compare_sources
 from bci.analysis.observations import observe
 from bci.analysis.report import span_text
-from bci.analysis.sources import compare_sources
+from bci.analysis.responses import GROUP, behaviour
 from bci.analysis.study import Study, load_study
-from bci.analysis.topography import compare_fields, topography
+from bci.analysis.waveforms import erp
 from bci.core.types import no_progress
 from bci.paradigms.protocol import load_protocol
 from bci.session.experiment import run
@@ -27,26 +28,36 @@ from bci.session.setup import Setup
 from bci.simulation.amplifier import Simulation
 from bci.simulation.percepts import PLANTED
 
-#: As many as in the papers.
-PARTICIPANTS = {"rsap": 8, "tone-pitch": 16, "tone-duration": 10, "categories": 9}
-#: Each paradigm's design, most of them shortened, and the window in which its sources are sought.
+
+class Design(NamedTuple):
+    participants: int
+    #: What shortens the protocol.
+    task: dict[str, object]
+    #: When and where the sources are sought. Of two mirrored sources, the right one stands for both.
+    window_s: tuple[float, float]
+    source_m: tuple[float, float, float]
+    #: Fitted to the pooled trials.
+    decoder: str = "toeplitz-lda"
+
+
+def planted(percept: str) -> tuple[tuple[float, float], tuple[float, float, float]]:
+    return PLANTED[percept].window_s, PLANTED[percept].sources[0].position
+
+
 DESIGNS = {
-    "rsap": ({"blocks": 16, "parts": ["semantic", "specific"]}, (0.35, 0.7)),
-    "tone-pitch": ({"blocks": 2}, PLANTED["low"].window_s),
-    "tone-duration": ({}, PLANTED["short"].window_s),
-    "categories": ({"blocks": 3}, PLANTED["living"].window_s),
-}
-#: The right one of the P3's two sources stands for both.
-SOURCES_MM = {"rsap": (22, -28, 20)} | {
-    paradigm: 1000 * np.array(PLANTED[percept].sources[0].position)
-    for paradigm, percept in (("tone-pitch", "low"), ("tone-duration", "short"), ("categories", "living"))
+    "rsap": Design(8, {"blocks": 16, "parts": ["semantic", "specific"]}, (0.35, 0.7), (0.022, -0.028, 0.02)),
+    "tone-pitch": Design(16, {"blocks": 2}, *planted("low")),
+    "tone-duration": Design(10, {}, *planted("short")),
+    "categories": Design(9, {"blocks": 3}, *planted("living"), "gmm-topography"),
+    "consonants": Design(8, {"presentations": 60}, (0.08, 0.1), (0.048, 0.0, 0.005)),
+    "naming": Design(7, {"presentations": 3}, (0.1, 0.367), (0.04, -0.05, 0.005), "csp-svm"),
 }
 
 
 def simulated_group(paradigm: str, null: bool, folder: Path) -> Study:
-    protocol = load_protocol(paradigm).with_task(practice=False, **DESIGNS[paradigm][0])
+    protocol = load_protocol(paradigm).with_task(practice=False, **DESIGNS[paradigm].task)
     folder = folder / f"{paradigm}{'-null' * null}"
-    for person in range(len(list(folder.glob("*.xdf"))), PARTICIPANTS[paradigm]):
+    for person in range(len(list(folder.glob("*.xdf"))), DESIGNS[paradigm].participants):
         seed, listener = person + 100 * (2 * list(DESIGNS).index(paradigm) + null), {"person": person}
         listener |= {"auc": 0.5} if null else {}
         simulation = Simulation(listener=listener, electrodes=64, rate=250, seed=seed)
@@ -69,24 +80,25 @@ def analyse(paradigm: str, study: Study, group: list[mne.BaseEpochs]) -> None:
     for row in fields.periods[fields.periods["p_corrected"] < 0.05].itertuples():
         print(f"  {row.measure}: {span_text(row.start_s, row.end_s)}, corrected p {row.p_corrected:.3f}")
     found = compare_sources(
-        fields.data, laura(fields.data.info), DESIGNS[paradigm][1], 0.03, 21, 1000, 0, no_progress
+        fields.data, laura(fields.data.info), DESIGNS[paradigm].window_s, 0.03, 21, 1000, 0, no_progress
     )
-    peak = np.abs(found.peak_mm[0]), *found.peak_mm[1:]
-    print(
-        f"  sources: peak {found.peak_mm.round()}, "
-        f"{np.linalg.norm(np.subtract(peak, SOURCES_MM[paradigm])):.0f} mm off"
+    error = np.linalg.norm(
+        [abs(found.peak_mm[0]), *found.peak_mm[1:]] - 1000 * np.array(DESIGNS[paradigm].source_m)
     )
+    print(f"  sources: peak {found.peak_mm.round()}, {error:.0f} mm off")
     for row in found.clusters[found.clusters["p_corrected"] < 0.05].itertuples():
         print(
             f"  source cluster: {row.nodes} nodes, {row.stronger}, ({row.x_mm:.0f}, {row.y_mm:.0f}, "
             f"{row.z_mm:.0f}), p {row.p_corrected:.3f}"
         )
-    decoded = decode(group, study.conditions, folds=3)
-    print(f"  ensemble: AUC {decoded.auc:.3f}, p {decoded.p:.4f}; alone {(decoded.table['p'] < 0.05).sum()}")
-    if paradigm == "categories":
-        decoded = decode(group, study.conditions, decoder="gmm-topography", pooled=True)
-        print(decoded.table.round(3).to_string(), decoded.periods.round(3).to_string(), sep="\n")
+    decoded = decode(group, study.conditions, decoder=DESIGNS[paradigm].decoder, pooled=True)
+    print(f"  {decoded.decoder}, pooled: validation AUC {decoded.auc:.3f}, p {decoded.p:.4f}")
+    for row in decoded.periods.itertuples():
+        print(f"  from {span_text(row.start_s, row.end_s)} alone: AUC {row.auc:.3f}, p {row.p:.4f}")
     answers = behaviour(study.read_trials.values())
+    if answers.detection.empty:
+        print(f"  behaviour: RT {answers.responses['mean_rt_s'].mean():.3f} s")
+        return
     overall = answers.detection[answers.detection["trials"] == "all"]
     print(
         f"  behaviour: hits {overall['hits'].sum() / overall['signals'].sum():.3f}, d′ "
@@ -154,14 +166,14 @@ def main() -> None:
         for paradigm in arguments.paradigms:
             for null in (True,) if arguments.null_groups else (False, True):
                 print(
-                    f"{paradigm}, {PARTICIPANTS[paradigm]} simulated people, {'no' if null else 'planted'} "
-                    "effect",
+                    f"{paradigm}, {DESIGNS[paradigm].participants} simulated people, "
+                    f"{'no' if null else 'planted'} effect",
                     flush=True,
                 )
                 study = simulated_group(paradigm, null, arguments.keep or Path(scratch))
                 group = list(study.epochs())
                 if arguments.null_groups:
-                    false_alarms(study, group, DESIGNS[paradigm][1], arguments.null_groups)
+                    false_alarms(study, group, DESIGNS[paradigm].window_s, arguments.null_groups)
                 else:
                     analyse(paradigm, study, group)
 

@@ -12,10 +12,10 @@ from scipy import stats
 from scipy.ndimage import gaussian_filter1d
 
 from bci.analysis.clusters import channel_neighbours, cluster_test
+from bci.analysis.fields import compare_fields, dissimilarity
 from bci.analysis.laura import laura, sphere_forward
 from bci.analysis.observations import Observations
 from bci.analysis.positions import set_positions
-from bci.analysis.topography import compare_fields, dissimilarity
 from bci.core.types import no_progress
 
 PERMUTATIONS, PEER_PERMUTATIONS = 5000, 100

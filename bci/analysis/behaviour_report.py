@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bci.analysis.behaviour import GROUP, BehaviourResult
 from bci.analysis.report import COLOURS, Report, p_text
+from bci.analysis.responses import GROUP, BehaviourResult
 
 _MEANINGS = {
     "position": "Hits and false alarms are answers of 'first' to the pairs whose tones really differ.",

@@ -5,7 +5,7 @@ import pandas as pd
 from sklearn.metrics import roc_curve
 
 from bci.analysis import plots
-from bci.analysis.decode import AGREEING_FOLDS, DecodeResult, Decoding
+from bci.analysis.classification import AGREEING_FOLDS, DecodeResult, Decoding
 from bci.analysis.report import COLOURS, Report, p_text, span_text
 from bci.decoding.gmm import GmmTopography, GmmTopographyLda
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bci.analysis import plots
-from bci.analysis.erp import ErpResult
 from bci.analysis.report import COLOURS, Report, p_text, span_text
+from bci.analysis.waveforms import ErpResult
 
 
 def describe_erp(result: ErpResult, report: Report) -> None:

@@ -11,16 +11,18 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from bci.analysis.laura import Inverse
+from bci.analysis.localisation import FAMILY_ALPHA, MIN_FOR_CORRELATION, SourcesResult
 from bci.analysis.plots import DIVERGING
 from bci.analysis.report import COLOURS, Report, p_text, span_text
-from bci.analysis.sources import FAMILY_ALPHA, MIN_FOR_CORRELATION, SourcesResult
 from bci.core.types import Array
 
 _AXES = ("x (mm), left to right", "y (mm), back to front", "z (mm), upwards")
 _CLUSTERS_DRAWN, _AXIAL_SLICES = 3, 6
 
 
-def describe_sources(result: SourcesResult, report: Report, d_primes: Mapping[str, float]) -> None:
+def describe_sources(
+    result: SourcesResult, report: Report, d_primes: Mapping[str, float] | None = None
+) -> None:
     data, inverse = result.data, result.inverse
     report.findings.append(
         f"'{data.names[0]}' against '{data.names[1]}' from {span_text(*result.window_s)}, over {data.unit}. "
@@ -53,7 +55,7 @@ def describe_sources(result: SourcesResult, report: Report, d_primes: Mapping[st
             panels[0].set_ylabel(name)
             figure.colorbar(colours, ax=panels, label="nA·m", shrink=0.8)
     _clusters(result, report)
-    _correlations(result, report, d_primes)
+    _correlations(result, report, d_primes or {})
     nodes = dict(zip(("x_mm", "y_mm", "z_mm"), 1000 * inverse.nodes.T.astype(float), strict=True))
     nodes |= {
         "first_nam": means[0],

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bci.analysis import plots
+from bci.analysis.fields import TopographyResult
 from bci.analysis.report import COLOURS, Report, p_text, span_text
-from bci.analysis.topography import TopographyResult
 
 _MEASURES = {"gfp": "Global field power", "dissimilarity": "Global dissimilarity"}
 _PERIODS_SHOWN = 3

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bci.analysis.behaviour import behaviour, sensitivity
+from bci.analysis.responses import behaviour, sensitivity
 from bci.core.errors import BciError
 from bci.paradigms.trials import Trial
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from bci.analysis.classification import decode
 from bci.analysis.conditions import contrasts
-from bci.analysis.decode import decode
 from bci.analysis.decode_report import describe_decoding
 from bci.analysis.report import Report
 from bci.analysis.single_trials import single_trials, split_trials

@@ -3,11 +3,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bci.analysis.erp import erp
+from bci import analysis
+from bci.analysis.waveforms import erp
 from bci.core.errors import BciError, BciWarning
 from tests.analysis.groups import around, bump, cap, person
 
 P3 = 5 * bump(around("Pz"), 0.5, 0.06)
+
+
+def test_every_public_name_is_a_function_or_a_class():
+    assert all(callable(getattr(analysis, name)) for name in analysis.__all__)
 
 
 def test_a_group_shows_the_effect_at_its_time_and_place():

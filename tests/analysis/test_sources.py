@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from bci.analysis.laura import laura, local_autoregression, sphere_forward
-from bci.analysis.sources import sources
+from bci.analysis.localisation import sources
 from bci.core.errors import BciError
 from tests.analysis.groups import bump, cap, person
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bci.analysis.topography import dissimilarity, global_field_power, topography
+from bci.analysis.fields import dissimilarity, global_field_power, topography
 from bci.core.errors import BciError
 from tests.analysis.groups import around, bump, person
 

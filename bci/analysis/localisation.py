@@ -10,10 +10,10 @@ from scipy import stats
 
 from bci.analysis.clusters import cluster_test
 from bci.analysis.conditions import Conditions, People
+from bci.analysis.fields import compare_fields
 from bci.analysis.laura import Inverse, laura
 from bci.analysis.observations import Observations, observe
 from bci.analysis.statistics import check_test, t_test
-from bci.analysis.topography import compare_fields
 from bci.core.errors import BciError
 from bci.core.types import Array, Progress, no_progress
 
