@@ -53,10 +53,11 @@ class CategoryQuery(Query):
         costs = self._planned + self._rng.random(len(self.items))
         costs[list(self.verdicts)] = np.inf
         playable = np.bincount(self._codes, np.isfinite(costs))[: len(self.names)] > 0
-        log_posterior = np.log(self._posterior() + 1e-12)
         chosen = []
         for _ in range(ROUND if playable.any() else 0):
-            draws = np.where(playable, log_posterior + self._rng.gumbel(size=len(self.names)), -np.inf)
+            draws = np.where(
+                playable, self._log_priorities() + self._rng.gumbel(size=len(self.names)), -np.inf
+            )
             for age, code in enumerate(self._order[-self._rest :], 1):
                 draws[code] -= 1000 * age
             self._order.append(int(draws.argmax()))
@@ -78,6 +79,13 @@ class CategoryQuery(Query):
     @property
     def responding(self) -> float:
         return float(self._posterior().sum())
+
+    def _log_priorities(self) -> Array:
+        if self._threshold < 1:
+            return np.log(self._posterior() + 1e-12)
+        # With no decision to hasten, the design is balanced, and does not depend on the EEG.
+        plays = np.bincount(self._codes, self._planned)[: len(self.names)]
+        return -20 * np.minimum(plays - plays.min(), 10)
 
     def _add(self, index: int, score: float) -> None:
         if self.decision is None:  # the sounds that were under way do not unsettle a decision

@@ -36,7 +36,7 @@ def test_a_listener_who_does_not_respond_seldom_gets_a_decision(count):
 
 @given(count=st.integers(2, 20), seed=st.integers(0, 1000), lead=st.floats(0, 8))
 def test_even_a_leading_category_rests_between_its_sounds(count, seed, lead):
-    query = recipe(count, threshold=1).query(seed=seed)
+    query = recipe(count, threshold=0.999999).query(seed=seed)
     query.observe("0/0", lead)
     kinds = [item.split("/")[0] for _ in range(10) for item in query.next_round()]
     span = max(2, min(4, count - 1))
@@ -51,6 +51,14 @@ def test_sounds_under_way_do_not_unsettle_a_decision_and_threshold_one_never_dec
     assert (decided.decision, endless.decision) == ("3", None)
     assert decided.categories()["3"] == decided.history[2][3] < 1
     assert (len(decided.history), decided.ranking()[0].heard) == (32, 31)
+
+
+def test_with_threshold_one_the_sequence_is_balanced_whatever_the_scores():
+    led, idle = recipe(threshold=1).query(), recipe(threshold=1).query()
+    led.observe("0/0", 4.0)
+    sequences = [[item for _ in range(10) for item in query.next_round()] for query in (led, idle)]
+    assert sequences[0] == sequences[1]
+    assert sorted(sequences[0]) == sorted(recipe().items)
 
 
 def test_one_verdict_weighs_on_a_category_without_deciding():
