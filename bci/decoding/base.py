@@ -1,6 +1,7 @@
 """What every decoder shares: the scikit-learn interface, and a fitted state made of plain arrays."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
@@ -10,6 +11,18 @@ from sklearn.exceptions import NotFittedError
 
 from bci.core.types import Array
 from bci.preprocessing.state import check_arrays
+
+
+@dataclass(frozen=True)
+class Sequential:
+    """Scores a session's epochs in order."""
+
+    score: Callable[[Array], Array]
+    #: Does, in an idle moment, what the next score would have to do first. It changes no score.
+    catch_up: Callable[[], None] = lambda: None
+
+    def __call__(self, epochs: Array) -> Array:
+        return self.score(epochs)
 
 
 class Decoder(ClassifierMixin, BaseEstimator):
@@ -42,9 +55,9 @@ class Decoder(ClassifierMixin, BaseEstimator):
         is_target = self.decision_function(X) > 0
         return self.classes_[is_target.astype(int)]
 
-    def sequential(self) -> Callable[[Array], Array]:
+    def sequential(self) -> Sequential:
         """A fresh function that scores the epochs of one session in order, and may adapt to them."""
-        return self.decision_function
+        return Sequential(self.decision_function)
 
     def to_arrays(self) -> dict[str, Array]:
         """The fitted state, which `restore` takes back."""

@@ -24,16 +24,23 @@ class NoiseTracker:
         self._colourer = background @ self._whitener
         self._covariance = np.eye(len(background))
         self._seen = 0
-        self._removed = np.zeros_like(background)
+        self._removed: Array | None = None
+        self._unlearnt: Array | None = None
 
     def follow(self, noise: Array) -> Array:
         """Correct centred epochs in order, each by what the epochs before it showed."""
         corrected = np.empty_like(noise)
         for index, epoch in enumerate(noise):
-            whitened = self._whitener @ epoch
-            corrected[index] = epoch - self._removed @ whitened
-            self._learn(whitened @ whitened.T / epoch.shape[1])
+            self.catch_up()
+            corrected[index] = epoch if self._removed is None else epoch - self._removed @ epoch
+            self._unlearnt = epoch
         return corrected
+
+    def catch_up(self) -> None:
+        """Learn from the last epoch. Its own score need not wait for that."""
+        if self._unlearnt is not None:
+            whitened, self._unlearnt = self._whitener @ self._unlearnt, None
+            self._learn(whitened @ whitened.T / whitened.shape[1])
 
     def _learn(self, covariance: Array) -> None:
         self._seen += 1
@@ -43,4 +50,5 @@ class NoiseTracker:
         if self._seen % _EVERY == 0:
             powers, directions = np.linalg.eigh(self._covariance)
             shares = 1 - TOLERANCE / np.maximum(powers, TOLERANCE)
-            self._removed = self._colourer @ (directions * shares) @ directions.T
+            grown = directions[:, shares > 0]
+            self._removed = (self._colourer @ (grown * shares[shares > 0])) @ (grown.T @ self._whitener)

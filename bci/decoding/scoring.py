@@ -57,3 +57,7 @@ class Scorer:
         if lost[0]:
             return Score(None, f"most channels are flat, wild or marked bad ({listing(self.rebuilt, 4)})")
         return Score(float(self._likelihood(self._decode(cleaned))[0]))
+
+    def catch_up(self) -> None:
+        """Call this between epochs, so that the next score comes sooner. It changes no score."""
+        self._decode.catch_up()

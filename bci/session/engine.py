@@ -1,15 +1,19 @@
 """The session: it feeds a job from a rig, records, obeys the operator, and publishes snapshots."""
 
+import gc
 import math
 import platform
 import queue
 import statistics
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
+
+from threadpoolctl import threadpool_limits
 
 from bci.core import messages
 from bci.recording.model import Batch
@@ -25,6 +29,17 @@ _TAIL_S = 1.5
 _FRAME_S = 1 / 55
 _GLANCE_S = 0.25
 _PACKAGES = ("rsap-bci", "numpy", "scipy", "scikit-learn", "pylsl", "psychopy-lib")
+
+
+@contextmanager
+def _free_of_pauses() -> Iterator[None]:
+    """A full garbage collection takes 100 ms, and threads that share out small matrices only take CPU."""
+    gc.freeze()
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        gc.unfreeze()
 
 
 class Session:
@@ -90,7 +105,8 @@ class Session:
         try:
             self._begin()
             try:
-                self._loop()
+                with _free_of_pauses() if self.rig.real_time else nullcontext():
+                    self._loop()
             except KeyboardInterrupt:
                 self.stopped = True
                 self.rig.send(messages.Stop())

@@ -53,9 +53,13 @@ class Scoring:
         """The epochs that the batch's samples complete."""
         if self._start is None and len(batch.times):
             self._start = float(batch.times[0])
-        return [
-            self._score(epoch) for epoch in self._epocher.push(batch.samples, batch.times, batch.triggers)
-        ]
+        epochs = self._epocher.push(batch.samples, batch.times, batch.triggers)
+        if not epochs and len(batch.times):
+            try:
+                self._scorer.catch_up()
+            except Exception as error:  # as in `_score`
+                self.failure = error
+        return [self._score(epoch) for epoch in epochs]
 
     def finish(self) -> list[ScoredEpoch]:
         return [self._score(epoch) for epoch in self._epocher.finish()]
