@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from bci.decoding.calibration import Calibration
 from bci.recording.playback import batches
 from bci.recording.readers import open_recording
+from bci.session.replay import replay
 from bci.session.retrieve import RetrievalSettings, retrieve
 from bci.session.scoring import Scoring
 from bci.session.setup import Setup
@@ -97,6 +98,7 @@ def test_a_muse_recording_runs_through_the_same_commands(bci, shared, tmp_path):
     assert "needs TP9, AF7, AF8, TP10, but this EEG has 1, 2" in refusal
 
 
+@pytest.mark.filterwarnings("ignore::bci.core.errors.BciWarning")
 def test_the_frozen_recording_of_format_1_still_opens_whole():
     recording = open_recording(Path(__file__).with_name("recording-v1.xdf"))
     stimuli = [event for event in recording.events if event.is_own_stimulus]
@@ -105,3 +107,8 @@ def test_the_frozen_recording_of_format_1_still_opens_whole():
     assert recording.logged("session")[0]["simulated"]
     assert np.isfinite(recording.samples).all() and recording.duration > 6
     assert recording.problems == ()
+
+    replayed = replay(recording, Path(__file__).with_name("calibration-v1.npz"))
+    logged = [entry["score"] for entry in recording.logged("score")]
+    assert scores(replayed.epochs) == pytest.approx(logged, abs=1e-4)
+    assert [entry.item for entry in replayed.rankings["query-1"][:2]] == ["dog/dog-01", "dog/dog-06"]
