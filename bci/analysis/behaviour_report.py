@@ -40,7 +40,7 @@ def describe_behaviour(result: BehaviourResult, report: Report) -> None:
         f"{f'{row.participant}. ' * named}{row.effect}: {row.a:.3g} and {row.b:.3g} ({p_text(row.p)})."
         for row in main.itertuples()
         if row.p < 0.05
-    ] or ([f"None of the {len(main)} tests of order and priming is significant."] if len(main) else [])
+    ] or (["No test of order or priming is significant."] if len(main) else [])
 
 
 def _mean(values: pd.Series, digits: int = 2) -> str:

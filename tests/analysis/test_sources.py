@@ -73,6 +73,25 @@ def test_one_person_has_sources_too_and_noise_has_none(forward, scalp):
     assert not (noise.clusters["p_corrected"] < 0.05).any()
 
 
+def test_the_command_takes_a_forward_model_and_a_real_recording(bci, shared, forward, tmp_path):
+    mne.write_forward_solution(tmp_path / "head-fwd.fif", forward, verbose="ERROR")
+    words = (
+        shared / "eeg" / "wadsworth" / "calibration-1.vhdr",
+        "--target",
+        2,
+        "--nontarget",
+        1,
+        "--out",
+        tmp_path,
+    )
+    assert "as a forward model" in bci("analyze", "sources", *words, "--forward", words[0]).refusal
+    found = bci(
+        "analyze", "sources", *words, "--forward", tmp_path / "head-fwd.fif", "--window", 0.25, 0.38, "--json"
+    ).json
+    assert np.linalg.norm(1000 * forward["source_rr"] - found["peak_mm"], axis=1).min() < 0.01
+    assert found["correlations"] == []
+
+
 def test_what_cannot_be_localised_is_refused(forward):
     unnamed = person(0, info=mne.create_info(32, 100, "eeg"))
     with pytest.raises(BciError, match="--montage"):
