@@ -85,7 +85,7 @@ def pictures(runs):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=60, help="participants with no effect")
+    parser.add_argument("--runs", type=int, default=20, help="participants with no effect")
     with threadpool_limits(1):
         consonants(parser.parse_args().runs)
         pictures(parser.parse_args().runs)

@@ -1,8 +1,10 @@
 """The one map that long loops go through. Results depend on the seed, and not on who does the work."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import partial
 from importlib import metadata
 from typing import Any, TypeVar
@@ -20,6 +22,8 @@ Result = TypeVar("Result")
 
 
 _CONNECT_S = 10
+#: They are given to joblib only for our own loops. MNE would take them up too, and filter on the workers.
+_settings: ContextVar[dict[str, Any] | None] = ContextVar("workers", default=None)
 
 
 @contextmanager
@@ -28,12 +32,12 @@ def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[None]:
 
     `scheduler` is the cluster's address, such as `tcp://127.0.0.1:8786`. Its workers are sent the EEG.
     """
-    if scheduler is None:
-        with joblib.parallel_config(n_jobs=jobs):
-            yield
-    else:
-        with _connected(scheduler) as client, joblib.parallel_config("dask", n_jobs=-1, client=client):
-            yield
+    with ExitStack() as stack:
+        settings: dict[str, Any] = {"n_jobs": jobs}
+        if scheduler is not None:
+            settings = {"backend": "dask", "n_jobs": -1, "client": stack.enter_context(_connected(scheduler))}
+        stack.callback(_settings.reset, _settings.set(settings))
+        yield
 
 
 @contextmanager
@@ -60,12 +64,15 @@ def _connected(scheduler: str) -> Iterator[Any]:
             raise BciError(
                 f"These workers lack rsap-bci {bci.__version__}: {listing(others, 4)}. Install it there."
             )
-        yield client
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # advice that a user cannot act on
+            yield client
 
 
 def worker_count() -> int:
     """How many tasks run at once."""
-    return int(joblib.effective_n_jobs(None))
+    with joblib.parallel_config(**_settings.get() or {}):
+        return int(joblib.effective_n_jobs(None))
 
 
 def parallel_results(
@@ -86,8 +93,10 @@ def parallel_results(
         joblib.delayed(bound.func)(*bound.args, task, rng, **bound.keywords)
         for task, rng in zip(tasks, streams, strict=True)
     )
+    with joblib.parallel_config(**_settings.get() or {}):
+        run = joblib.Parallel(return_as="generator")
     progress(what, 0, len(tasks))
-    for done, result in enumerate(joblib.Parallel(return_as="generator")(calls), 1):
+    for done, result in enumerate(run(calls), 1):
         progress(what, done, len(tasks))
         yield result
 

@@ -3,6 +3,7 @@ import socket
 import sys
 from functools import partial
 
+import mne
 import numpy as np
 import pytest
 from joblib.externals.loky import get_reusable_executor
@@ -47,6 +48,11 @@ def test_each_task_has_its_own_stream_and_keeps_its_place():
     places, draws = zip(*parallel_map(draw, range(3), seed=1), strict=True)
     assert places == (10, 12, 14)
     assert len({*draws, *(value for _, value in parallel_map(draw, range(3), seed=2))}) == 6
+
+
+def test_the_cleaning_is_not_shared_out():
+    with workers(3):
+        assert (parallel.worker_count(), mne.parallel.parallel_func(abs, None, verbose="ERROR")[2]) == (3, 1)
 
 
 def test_processes_give_the_same_results(alone):
