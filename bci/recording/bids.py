@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bci.core.tables import read_text
+from bci.core.tables import read_table, read_text
 from bci.recording.events import read_events
 from bci.recording.mne_reader import UNREFERENCED, without_gap_marks
 from bci.recording.model import Recording
-from bci.recording.overrides import Overrides
+from bci.recording.overrides import Overrides, channel_type
 
 
 def sidecar(signal: Path, ending: str) -> Path | None:
@@ -25,9 +25,20 @@ def with_sidecars(signal: Path, overrides: Overrides) -> Overrides:
     if referenced is None and (path := sidecar(signal, "eeg.json")):
         with suppress(ValueError, AttributeError):
             referenced = False if json.loads(read_text(path)).get("EEGReference") == UNREFERENCED else None
-    return replace(
-        overrides, channels=overrides.channels or sidecar(signal, "channels.tsv"), referenced=referenced
-    )
+    overrides = replace(overrides, referenced=referenced)
+    if overrides.channels is not None or (path := sidecar(signal, "channels.tsv")) is None:
+        return overrides
+    # Its units are not taken: tools fill them in loosely, and the signal's own file states them.
+    eog, unused = [], []
+    for row in read_table(path, ["name"]).rows:
+        kind = channel_type("", row.get("type") or "")
+        if (name := row.get("name")) is None or name in overrides.eog:
+            continue
+        if kind == "misc" or (row.get("status") == "bad" and kind != "trigger"):
+            unused.append(name)
+        elif kind == "eog":
+            eog.append(name)
+    return replace(overrides, eog=(*overrides.eog, *eog), ignore=(*overrides.ignore, *unused))
 
 
 def with_listed_events(recording: Recording) -> Recording:
