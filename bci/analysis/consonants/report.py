@@ -16,6 +16,7 @@ from bci.core.errors import listing
 from bci.core.types import Array
 
 _SNAPSHOTS = 8
+_FEW_CONSONANTS = 9
 
 
 def report_rsa(result: RsaResult, report: Report, nerve: NerveResult | None = None) -> None:
@@ -174,6 +175,11 @@ def _models(result: RsaResult, report: Report) -> None:
         "A feature's model says which pairs differ in it. The permutation test relabels the consonants, so "
         "it asks whether this grouping fits better than others of the same sizes.",
     )
+    if len(result.consonants) < _FEW_CONSONANTS:
+        report.warnings.append(
+            f"{len(result.consonants)} consonants can be relabelled in few ways, so a model can hardly be "
+            "significant by permutation, however well it fits."
+        )
     with report.figure("The models. Yellow pairs differ in the feature.", (8, 2.7)) as figure:
         for axes, name in zip(figure.subplots(1, len(result.tau), squeeze=False)[0], result.tau, strict=True):
             plots.matrix(axes, result.models[name], result.consonants)

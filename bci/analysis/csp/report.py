@@ -114,7 +114,7 @@ def _accuracy(result: CspSearchResult, report: Report) -> None:
         "Accuracy",
         "No window, filter, scale or classifier has seen the trials that it is tested on. Accuracy is the "
         "mean of the two conditions' hit rates, so chance is 50%. Trust the permutation test: the binomial "
-        "test takes cross-validated trials for independent, which makes it optimistic. A committee is the "
+        "test takes cross-validated trials for independent, so it can be optimistic. A committee is the "
         "majority over a stimulus's trials, and for 'all' over every participant's.",
     )
     tests = dict(list(result.accuracies.groupby("test", sort=False)))
