@@ -49,7 +49,7 @@ DESIGNS = {
     "tone-pitch": Design(16, {"blocks": 2}, *planted("low")),
     "tone-duration": Design(10, {}, *planted("short")),
     "categories": Design(9, {"blocks": 3}, *planted("living"), "gmm-topography"),
-    "consonants": Design(8, {"presentations": 60}, (0.08, 0.1), (0.048, 0.0, 0.005)),
+    "consonants": Design(8, {"presentations": 60}, (0.08, 0.1), (0.048, 0.0, 0.005), "xdawn-tangent"),
     "naming": Design(7, {"presentations": 3}, (0.1, 0.367), (0.04, -0.05, 0.005), "csp-svm"),
 }
 
