@@ -6,7 +6,6 @@ product's own readers, filters, calibration file and scorer. An epoch that gets 
 
 import argparse
 import csv
-import os
 import tempfile
 from dataclasses import replace
 from functools import cache
@@ -31,8 +30,9 @@ from bci.preprocessing.epochs import Epoching
 from bci.recording.events import Labels
 from bci.recording.readers import read_recording
 from bci.session.labelled import labelled_run
+from benchmarks import DATA
 
-EEG = Path(os.environ.get("BCI_TEST_DATA", Path(__file__).parents[2] / "shared")) / "eeg"
+EEG = DATA / "eeg"
 WITH_SIGNAL = ("gtec-s1", "gtec-s3", "invaders", "muse-auditory", "wadsworth")
 SETS = (*WITH_SIGNAL, "muse-no-signal")
 PEER_EPOCHING = Epoching(start_s=0, end_s=0.8, rate=100, highpass_hz=0.5, lowpass_hz=30)

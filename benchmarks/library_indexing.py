@@ -18,6 +18,7 @@ import soundfile
 from scipy import signal
 
 from bci.sounds.library import open_library
+from benchmarks import DATA
 
 _DECODE = """import pathlib, sys, soundfile
 for path in pathlib.Path(sys.argv[1]).rglob(sys.argv[2]):
@@ -66,7 +67,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--files", type=int, default=20_000, help="the size of the made-up library")
     count = parser.parse_args().files
-    esc50 = Path(os.environ.get("BCI_TEST_DATA", Path(__file__).parents[2] / "shared")) / "sounds" / "esc50"
+    esc50 = DATA / "sounds" / "esc50"
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["BCI_CACHE"] = str(Path(scratch, "cache"))
         if esc50.is_dir():

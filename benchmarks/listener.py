@@ -1,6 +1,6 @@
-"""What the virtual listener gives (all simulated): its AUCs, and how often the demo finds its category.
+"""What the virtual listener gives (all simulated): its AUCs, and chance with no response.
 
-python -m benchmarks.listener [published] [requested] [demo] [chance]
+python -m benchmarks.listener [published] [requested] [chance]
 """
 
 import sys
@@ -13,13 +13,10 @@ import numpy as np
 
 from bci.paradigms.protocol import load_protocol
 from bci.session.calibrate import CALIBRATION_BLOCKS, calibrate_live
-from bci.session.demo import demo
 from bci.session.retrieve import RetrievalSettings, retrieve
 from bci.session.setup import Setup
 from bci.simulation.amplifier import Simulation
 from bci.simulation.listener import Traits
-
-_SEEDS = 20
 
 
 def _setup(seed: int, auc: float | None = None) -> Setup:
@@ -56,13 +53,6 @@ def requested(folder: Path, aucs: tuple[float, ...] = (0.6, 0.7, 0.77, 0.85, 0.9
         print(f"--listener-auc {auc}: gain {Traits(auc=auc).target_gain:.2f}, realised {_summary(realised)}")
 
 
-def demo_seeds(folder: Path) -> None:
-    results = [demo(fast=True, seed=seed, out=folder) for seed in range(_SEEDS)]
-    right = sum(result.retrieval.ranking[0].category == result.target for result in results)
-    lengths = [result.retrieval.epochs[-1].onset for result in results]
-    print(f"Demo: right category first for {right} of {_SEEDS} seeds, in {np.median(lengths):.0f} s (median)")
-
-
 def chance(folder: Path) -> None:
     """A good decoder, and a listener with no target response."""
     settings, runs = RetrievalSettings(presentations=160, spacing_s=0.75), 80
@@ -87,7 +77,7 @@ def chance(folder: Path) -> None:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    parts = {"published": published, "requested": requested, "demo": demo_seeds, "chance": chance}
+    parts = {"published": published, "requested": requested, "chance": chance}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:
             parts[name](Path(folder))

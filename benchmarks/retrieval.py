@@ -5,11 +5,9 @@ scheduler, with one calibration for each AUC and head. `libraries` and `honesty`
 """
 
 import argparse
-import os
 import tempfile
 from collections.abc import Iterable, Sequence
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -26,16 +24,16 @@ from bci.session.simulated import simulate_calibration
 from bci.simulation.amplifier import Simulation
 from bci.simulation.listener import Traits
 from bci.sounds.library import Library, open_library
+from benchmarks import DATA
 from benchmarks.gaussian_listener import listen
 
-SHARED = Path(os.environ.get("BCI_TEST_DATA", Path(__file__).parents[2] / "shared"))
 SEARCH, PLAIN = RetrievalSettings(mode="search"), RetrievalSettings(similarity=False)
 CATEGORY = RetrievalSettings(mode="category")
 
 
 @cache
 def esc50() -> Library:
-    return open_library(SHARED / "sounds" / "esc50")
+    return open_library(DATA / "sounds" / "esc50")
 
 
 def virtual(auc: float, person: int) -> Setup:
@@ -102,7 +100,7 @@ def recorded(heads: int) -> None:
     search_header("Recording")
     for name in "gtec-s1", "gtec-s3", "invaders":
         listener = recorded_listener(
-            [SHARED / "eeg" / name / f"{part}-1.vhdr" for part in ("calibration", "test")]
+            [DATA / "eeg" / name / f"{part}-1.vhdr" for part in ("calibration", "test")]
         )
         for settings in SEARCH, PLAIN:
             outlook = simulate(esc50(), settings, [(virtual(0.5, 0), listener)], len(esc50().categories))
