@@ -13,6 +13,7 @@ from bci.core.types import Array
 from bci.recording.streams import StreamHeader
 
 _CONNECT_S = 5.0
+_RETRY_S = 1.0
 _LSL_BUFFER_S = 60
 _LARGEST_PULL_S = 0.5
 _LOOK_EVERY_S = 0.1
@@ -25,7 +26,7 @@ class SenderLost(Exception):
 class Inlet:
     """An open inlet. LSL's own smoothing stays off: it settles slowly, and cannot be replayed."""
 
-    def __init__(self, found: FoundStream, *, same_clock: bool = False) -> None:
+    def __init__(self, found: FoundStream, *, same_clock: bool = False, answer_s: float = _CONNECT_S) -> None:
         pylsl = lsl.library()
         self._errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
         self._same_clock = same_clock
@@ -34,10 +35,12 @@ class Inlet:
         try:
             buffer = _LSL_BUFFER_S if found.header.is_signal else 1000
             self._inlet = pylsl.StreamInlet(found.info, max_buflen=buffer, recover=False)
-            self.header = StreamHeader.parse(self._inlet.info(_CONNECT_S).as_xml())
+            self.header = StreamHeader.parse(self._inlet.info(answer_s).as_xml())
+            self._inlet.open_stream(
+                _CONNECT_S
+            )  # first, so that no sample is lost while the clock is measured
             #: Added to a timestamp, this gives the time on this computer's clock.
             self.offset: float = 0.0 if same_clock else self._inlet.time_correction(_CONNECT_S)
-            self._inlet.open_stream(_CONNECT_S)
         except self._errors as error:
             raise BciError(
                 f"The stream {found.header} was found, but does not answer. Restart its sender, and let "
@@ -106,7 +109,7 @@ class Follower:
             for found in described(pylsl.resolve_bypred(self._predicate(old_uid), 1, 5 * _LOOK_EVERY_S)):
                 if self._accepts(found.header):
                     try:
-                        inlet = Inlet(found)
+                        inlet = Inlet(found, answer_s=_RETRY_S)  # it may be the old one, still closing
                     except BciError:
                         continue
                     self._found = inlet if self._wanted.is_set() else None

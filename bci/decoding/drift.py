@@ -24,7 +24,8 @@ class NoiseTracker:
         self._colourer = background @ self._whitener
         self._covariance = np.eye(len(background))
         self._seen = 0
-        self._removed: Array | None = None
+        # As two factors, whose inner size is the number of directions that have grown.
+        self._removed = self._colourer[:, :0], self._whitener[:0]
         self._unlearnt: Array | None = None
 
     def follow(self, noise: Array) -> Array:
@@ -32,7 +33,7 @@ class NoiseTracker:
         corrected = np.empty_like(noise)
         for index, epoch in enumerate(noise):
             self.catch_up()
-            corrected[index] = epoch if self._removed is None else epoch - self._removed @ epoch
+            corrected[index] = epoch - self._removed[0] @ (self._removed[1] @ epoch)
             self._unlearnt = epoch
         return corrected
 
@@ -51,4 +52,4 @@ class NoiseTracker:
             powers, directions = np.linalg.eigh(self._covariance)
             shares = 1 - TOLERANCE / np.maximum(powers, TOLERANCE)
             grown = directions[:, shares > 0]
-            self._removed = (self._colourer @ (grown * shares[shares > 0])) @ (grown.T @ self._whitener)
+            self._removed = self._colourer @ (grown * shares[shares > 0]), grown.T @ self._whitener

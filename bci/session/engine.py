@@ -167,7 +167,7 @@ class Session:
             if event.marker is not None:
                 self.supervisor.hear(event.marker)
         self.job.take(batch)
-        self._meter.push(batch)
+        self._meter.push(batch, busy=self.job.due - self.rig.now() < _GLANCE_S / 4 and self.rig.real_time)
         if self._monitor is not None:
             self._monitor.push(batch)
 

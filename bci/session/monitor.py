@@ -30,10 +30,11 @@ class StreamMeter:
         self.gaps = 0
         self.true_rate: float | None = None
 
-    def push(self, batch: Batch) -> None:
+    def push(self, batch: Batch, busy: bool = False) -> None:
+        """While the session is `busy` with an epoch that is about to end, measuring waits."""
         self._times.append(batch.times[-self.samples % self._stride :: self._stride])
         self.samples += len(batch.times)
-        if self._times.end - self._measured_at < self._rate:
+        if busy or self._times.end - self._measured_at < self._rate:
             return
         self._measured_at = self._times.end
         times = self._times.latest(self._times.capacity)
