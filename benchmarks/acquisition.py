@@ -34,6 +34,7 @@ from bci.session.observer import Observer
 from bci.session.retrieve import RetrievalSettings, retrieve
 from bci.session.setup import Setup
 from bci.session.snapshot import Snapshot
+from benchmarks import stolen_s
 
 CHUNK_S = 0.01
 SPACING_S = 0.25
@@ -152,14 +153,16 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             noise_calibration(channels, rate).save(Path(folder, "noise.npz"))
             with amplifier(channels, rate), ProcessPoolExecutor(1, _SPAWN, max_tasks_per_child=1) as alone:
+                stolen = stolen_s()
                 ours, lost, latencies = alone.submit(_engine, Path(folder, "noise.npz"), seconds).result()
+                stolen = stolen_s() - stolen
                 theirs, cut = alone.submit(_mne_lsl, seconds).result()
         median, tail = np.percentile(latencies, [50, 99])
         print(
             f"{channels} channels at {rate} Hz: engine {ours:.1%} of a core, "
             f"mne-lsl {theirs:.1%} ({cut} epochs), "
             f"ratio {ours / theirs:.2f}; {lost} samples lost; latency of {len(latencies)} scores: "
-            f"median {median:.1f} ms, 99th percentile {tail:.1f} ms"
+            f"median {median:.1f} ms, 99th percentile {tail:.1f} ms; {stolen:.1f} s of CPU stolen by the host"
         )
 
 

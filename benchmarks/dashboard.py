@@ -20,9 +20,13 @@ from bci.acquisition.outlets import describe, open_outlet
 from bci.core import lsl
 from bci.core.types import Array
 from bci.preprocessing.filters import Decimator
+from benchmarks import stolen_s
 
 _RATE, _CHUNK = 1000, 10
-_COLUMNS = "In view | Frames a second | × plain curves | Longest frame, ms | Latency, ms: median | p99 | most"
+_COLUMNS = (
+    "In view | Frames a second | × plain curves | Longest frame, ms | "
+    "Latency, ms: median | p99 | most | Stolen CPU, s"
+)
 
 
 def send(samples: Array, labels: list[str], pipe: Any) -> None:
@@ -174,14 +178,16 @@ def main() -> None:
         peer = plain_pyqtgraph(listener[1])
         print(f"On {app.platformName()}, plain pyqtgraph curves draw {peer:.1f} frames a second.\n")
         print(f"| {_COLUMNS} |")
-        print("|---" * 7 + "|")
+        print("|---" * 8 + "|")
         for page in options.page or ("none", "signals", "retrieval"):
+            stolen = stolen_s()
             latency, frames = measure(None if page == "none" else page, listener, options, Path(folder))
             drawing = ["", "", ""]
             if page != "none":
                 rate = 1 / np.diff(frames).mean()
                 drawing = [f"{rate:.1f}", f"{rate / peer:.1f}", f"{1000 * np.diff(frames).max():.0f}"]
             cells = [page, *drawing, *(f"{ms:.1f}" for ms in np.percentile(latency, [50, 99, 100]))]
+            cells.append(f"{stolen_s() - stolen:.1f}")
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -65,6 +65,7 @@ def _examine(stream: FoundStream, overrides: Overrides, report: StreamReport) ->
         if (found := profile.layout.of_type(kind))
     ]
     report.summary = f"Channels: {', '.join(kinds)}{'' if profile.referenced else '; unreferenced'}."
+    report.summary += " It is simulated." if inlet.header.is_simulated else ""
     report.problems += profile.notes
     with closing(Acquisition(inlet, profile)) as acquisition:
         batch = first_samples(acquisition, profile, _LISTEN_S)

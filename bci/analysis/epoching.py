@@ -10,6 +10,7 @@ import pandas as pd
 
 from bci.analysis.cleaning import CleaningLog, clean_raw
 from bci.analysis.positions import set_positions
+from bci.core.errors import warn
 from bci.core.types import Array
 from bci.paradigms.analysis_settings import AnalysisSettings
 from bci.paradigms.trials import Trial
@@ -50,8 +51,11 @@ def cut_epochs(
     fates[
         trials["fault"].notna().to_numpy() | (pd.Series(rows).duplicated().to_numpy() & ~np.isnan(rows))
     ] = FAULT
-    if settings.exclude_wrong_responses:
-        fates[trials["correct"].eq(False).to_numpy()] = WRONG
+    if settings.exclude_wrong_responses and (wrong := trials["correct"].eq(False).to_numpy()).any():
+        if "response" in trials and trials["response"].isna().all():
+            warn(f"{recording.path.name} holds no response at all, so no trial is left out as a wrong one.")
+        else:
+            fates[wrong] = WRONG
     if not len(tried := np.flatnonzero(fates == KEPT)):
         return None, fates, log
 

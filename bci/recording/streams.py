@@ -52,6 +52,10 @@ class StreamHeader:
     def is_eeg(self) -> bool:
         return self.is_signal and self.type.casefold() == "eeg"
 
+    @property
+    def is_simulated(self) -> bool:
+        return self.detail("simulated") == "true"
+
     def check_size(self) -> None:
         if self.channel_count > MAX_CHANNELS or self.rate > MAX_RATE_HZ:
             raise BciError(f"{self} is past the limit of {MAX_CHANNELS} channels and {MAX_RATE_HZ} Hz.")

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -80,7 +81,7 @@ def _write_fif(raw: Any, path: Path, overwrite: bool) -> Path:
 
 
 def _bids_label(text: str) -> str:
-    if not (label := re.sub(r"[^A-Za-z0-9]", "", text.removeprefix("sub-"))):
+    if not (label := re.sub(r"[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text).removeprefix("sub-"))):
         raise BciError(
             f"'{text}' cannot be a BIDS label, which needs plain letters or digits. Give --subject or --task."
         )

@@ -61,6 +61,9 @@ class LiveRig(Rig):
         self._acquisition, profile = preflight.connect(overrides, wait_s, self._link if library else None)
         opened.callback(self._acquisition.close)
         self.header = self._acquisition.header
+        if self.header.is_simulated and not self.simulated:
+            self.simulated = True
+            profile = replace(profile, notes=(*profile.notes, "This EEG is simulated, not a person's."))
         first = preflight.first_samples(self._acquisition, profile)
         doubt = preflight.check_signal(first, profile, self.header.name)
         self.profile = replace(profile, notes=(*profile.notes, doubt)) if doubt else profile

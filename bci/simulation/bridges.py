@@ -53,7 +53,8 @@ class Bridge:
         return None
 
     def headers(self, rate: float) -> tuple[StreamHeader, StreamHeader | None]:
-        eeg = describe(self.name, "EEG", self.source_id, rate, self.format, self.channels(), self.details)
+        details = self.details | {"simulated": "true"}  # the one thing that no real bridge sends
+        eeg = describe(self.name, "EEG", self.source_id, rate, self.format, self.channels(), details)
         if self.marker_stream is None:
             return eeg, None
         return eeg, describe(self.marker_stream, "Markers", self.source_id, 0, "string", [{}])

@@ -221,3 +221,11 @@ def test_a_listener_with_no_gain_responds_alike_to_both_conditions(percepts):
 def test_a_picture_evokes_no_auditory_response():
     evoked = Evoked(16, 1, np.random.default_rng(0))
     assert not evoked.respond(Reaction(modality="picture"), 0, np.arange(100) / 100).any()
+
+
+def test_a_session_whose_keys_never_arrived_keeps_its_targets(bci, tmp_path, monkeypatch):
+    monkeypatch.setattr("bci.presentation.presenter.Presenter.press", lambda *_: None)
+    recording = simulated("rsap", tmp_path, electrodes=16, blocks=2, parts=["semantic"])
+    outcome = bci("analyze", "erp", recording, "--out", tmp_path / "report", "--json")
+    assert "windows" in outcome.json
+    assert "holds no response at all" in outcome.err

@@ -34,14 +34,14 @@ def test_an_export_reads_back_with_the_same_samples_and_events(bci, shared, tmp_
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_a_retrieval_in_bids_keeps_its_items_and_can_be_replayed(bci, calibration_file, tmp_path):
-    setup = Setup(simulation=Simulation(), fast=True, participant="p 07")
+    setup = Setup(simulation=Simulation(), fast=True, participant="é 07")
     live = retrieve(
         "animals", calibration_file, settings=RetrievalSettings(presentations=16), setup=setup, target="cat"
     )
     path = bci("export", live.recording, "--to", "bids", "--out", tmp_path, "--json").json["path"]
     place = mne_bids.get_bids_path_from_fname(path)
     raw = mne_bids.read_raw_bids(place, verbose="ERROR")
-    assert (place.subject, list(raw.annotations.description).count("stimulus")) == ("p07", 16)
+    assert (place.subject, list(raw.annotations.description).count("stimulus")) == ("e07", 16)
     epochs = bci("replay", path, "--calibration", calibration_file, "--json").json["epochs"]
     assert [epoch["item"] for epoch in epochs] == [epoch.item for epoch in live.epochs]
     np.testing.assert_allclose([e["score"] for e in epochs], [e.score for e in live.epochs], atol=0.3)
