@@ -1,6 +1,8 @@
 """Memory over a simulated two hours, the speed of replay, and what kills at random moments cost.
 
 python -m benchmarks.endurance [memory] [replay] [kills]
+
+Name `memory` first or alone: what the others free could hide its growth.
 """
 
 import subprocess
