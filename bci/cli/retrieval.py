@@ -44,6 +44,8 @@ def demo(
     lsl.configure(isolated=True)
     watcher = Watcher(not headless, stay=not (fast or as_json), screenshot=screenshot, overwrite=overwrite)
     silent = not watcher.on_screen
+    if silent and not (headless or fast):
+        output.tell("With nothing to watch, the demo plays no sound either.")
     result = watcher.run(
         lambda observer: job.demo(fast=fast, silent=silent, seed=seed, out=out, observer=observer)
     )

@@ -87,6 +87,7 @@ def test_references():
 def test_each_lost_trial_has_its_reason():
     trials = [Trial(onset, 1, n, None, None, "target") for n, onset in enumerate([*ONSETS, 59.9])]
     trials[0].correct, trials[1].fault, trials[2].correct = False, "underrun", True
+    trials[2].response = "press"
     samples = eeg()
     samples[:, 5] -= 110 * pulses(ONSETS[3:4] + 0.5, 0.02)
     samples[:, 5] += 60 * (pulses(ONSETS[4:5] + 0.3, 0.02) - pulses(ONSETS[4:5] + 0.5, 0.02))  # within ±80
