@@ -28,7 +28,11 @@ _MAIN_FILE = {
 
 def open_recording(path: Path | str, overrides: Overrides | None = None) -> Recording:
     """The recording as it is, with whatever is doubtful about it in `problems`."""
-    path = Path(path)
+    return _examine(Path(path), overrides)[0]
+
+
+def _examine(path: Path, overrides: Overrides | None) -> tuple[Recording, float | None]:
+    """The recording with its problems, and its median SD, which takes a pass over every channel."""
     if (suffix := _MAIN_FILE.get(path.suffix.lower())) is not None:
         path = path.with_suffix(suffix)
     if path.is_dir():
@@ -52,15 +56,16 @@ def open_recording(path: Path | str, overrides: Overrides | None = None) -> Reco
         raise BciError(f"Cannot read {path}: it is damaged, or not what its name says ({cause}).") from error
     if not len(recording.times):
         raise BciError(f"{path} holds no EEG samples.")
-    return replace(recording, problems=(*recording.problems, *_diagnose(recording)))
+    sd_uv = median_sd(recording.samples, recording.layout)
+    return replace(recording, problems=(*recording.problems, *_diagnose(recording, sd_uv))), sd_uv
 
 
 def read_recording(path: Path | str, overrides: Overrides | None = None) -> Recording:
     """The recording, fit for use: doubts are warned of, and what cannot give a true result is refused."""
-    recording = open_recording(path, overrides)
+    recording, sd_uv = _examine(Path(path), overrides)
     if not recording.layout.of_type("eeg"):
         raise BciError(f"{path} has no EEG channel. Say which they are with --channels TABLE.")
-    check_amplitude(median_sd(recording.samples, recording.layout), path)
+    check_amplitude(sd_uv, path)
     for problem in recording.problems:
         warn(f"{recording.path.name}: {problem}")
     return recording
@@ -104,8 +109,8 @@ def clock_mismatch(recording: Recording) -> str | None:
     )
 
 
-def _diagnose(recording: Recording) -> list[str]:
-    found = [amplitude_problem(median_sd(recording.samples, recording.layout)), clock_mismatch(recording)]
+def _diagnose(recording: Recording, sd_uv: float | None) -> list[str]:
+    found = [amplitude_problem(sd_uv), clock_mismatch(recording)]
     if rows := gap_rows(recording):
         times = recording.times
         gaps = (f"{times[row] - times[row - 1]:+.3f} s at {times[row - 1] - times[0]:.1f} s" for row in rows)
